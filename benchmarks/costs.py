@@ -9,7 +9,7 @@ from harness import cold, finish, peak_gb, require, script, stopwatch, timed, us
 from scipy.sparse.linalg import splu
 
 from wgfem import NavierStokesPseudostress, Velocity, meshes, solvers
-from wgfem.solvers.choice import Fastest
+from wgfem.solvers.linear.choice import Fastest
 from wgfem.verification.paper import example_1
 
 

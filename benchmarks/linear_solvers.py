@@ -8,7 +8,7 @@ from harness import cold, markdown, timed, use_threads
 
 from wgfem import ProblemError, meshes, solvers
 from wgfem.pdes.running import as_solver, make_system
-from wgfem.solvers.choice import Fastest
+from wgfem.solvers.linear.choice import Fastest
 
 MESHES = [("rectangles", 12), ("rectangles", 64), ("hexagons", 32), ("hexagons", 90), ("boxes", 12)]
 

@@ -12,7 +12,7 @@ from costs import cavity
 from harness import finish, markdown, peak_gb, require, timed, use_threads
 
 from wgfem import meshes, solvers
-from wgfem.solvers.system import System
+from wgfem.systems.system import System
 
 MESHES = {"2D": ("voronoi", 8000), "3D": ("voronoi", 500, ((0, 1),) * 3)}
 LOCAL = {"OMPI_MCA_btl": "self,vader", "OMPI_MCA_oob_tcp_if_include": "lo"}

@@ -11,7 +11,7 @@ from harness import cold, markdown, peak_gb, stopwatch, timed, use_threads
 from scipy.optimize import nnls
 
 from wgfem import meshes
-from wgfem.solvers.choice import Fastest
+from wgfem.solvers.linear.choice import Fastest
 
 RUNS = {  # generator and degree: the measured sizes, and the extrapolated ones
     ("hexagons", 1): ((50, 100, 200), (1000,)),

@@ -10,7 +10,7 @@ import venv
 import pytest
 from flows import ROOT
 
-LAYERS = ["meshes", "spaces", "forms", "solvers", "output", "pdes", "verification", "cli"]
+LAYERS = ["meshes", "spaces", "forms", "systems", "solvers", "output", "pdes", "verification", "cli"]
 """Each may import those before it, and the modules beside them."""
 
 
@@ -31,7 +31,7 @@ def imported_layers(path):
 def test_imports_run_one_way():
     folders = [path.parent.name for path in (ROOT / "wgfem").glob("*/__init__.py")]
     assert sorted(folders) == sorted(LAYERS)
-    assert "forms" in set(imported_layers(ROOT / "wgfem/pdes/flow.py"))
+    assert "forms" in set(imported_layers(ROOT / "wgfem/pdes/flow/problem.py"))
     for path in (ROOT / "wgfem").rglob("*.py"):
         room = path.relative_to(ROOT).parts[1]
         if room not in ("__init__.py", "__main__.py"):

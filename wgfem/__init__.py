@@ -8,14 +8,14 @@ from .meshes import Mesh
 from .output.pictures import plot_mesh
 from .output.series import TimeSeries
 from .pdes.conditions import Dirichlet, Flux, Neumann, Pressure, Slip, Traction, Velocity
-from .pdes.darcy import Darcy
-from .pdes.flow import NavierStokesPseudostress, Stokes
+from .pdes.darcy.problem import Darcy
+from .pdes.flow.problem import NavierStokesPseudostress, Stokes
 from .pdes.problem import Problem
 from .pdes.saving import load
 from .pdes.solution import Solution
 from .solvers import NonlinearSolver
-from .solvers.equations import FreeConstant
 from .spaces import WeakSpace
+from .systems.equations import FreeConstant
 from .verification.contracts import check_form, check_mesh, check_problem, check_solver, check_space
 from .verification.convergence import convergence_study
 from .verification.manufactured import Manufactured, ManufacturedFlow

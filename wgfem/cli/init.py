@@ -12,6 +12,7 @@ from .. import meshes
 from .._errors import WgfemError, unknown
 from .._files import check_writable, replacing
 from ..meshes import Mesh
+from ..meshes.mesh import renamed
 from .report import Report
 from .terminal import columns
 
@@ -56,5 +57,5 @@ def _channel_with_cylinder() -> Mesh:
     )
     sides = mesh.boundaries
     walls = np.concatenate([sides["bottom"], sides["top"]])
-    mesh = mesh._with(boundaries={"inlet": sides["left"], "outlet": sides["right"], "walls": walls})
+    mesh = renamed(mesh, boundaries={"inlet": sides["left"], "outlet": sides["right"], "walls": walls})
     return mesh.with_boundary("cylinder", lambda x, y: np.hypot(x - 0.2, y - 0.2) < 0.1)

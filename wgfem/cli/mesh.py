@@ -8,6 +8,7 @@ import numpy as np
 from .. import meshes
 from .._errors import place
 from ..meshes import Mesh, formats
+from ..meshes.mesh import topology_of
 from ..output.names import as_path
 from .case import read_mesh_settings
 from .case.pictures import SUFFIXES
@@ -40,11 +41,11 @@ def run(options: argparse.Namespace) -> Report:
 
 def _facts(mesh: Mesh) -> dict[str, Any]:
     def boundary(faces: Any) -> dict[str, Any]:
-        corners = mesh._topology.points[mesh._topology.faces.take(faces).values]
+        corners = topology_of(mesh).points[topology_of(mesh).faces.take(faces).values]
         return {"faces": len(faces), "measure": mesh.face_measures[faces].sum(), "bounds": _bounds(corners)}
 
     unnamed = np.setdiff1d(mesh.boundary_faces, np.concatenate([np.zeros(0, int), *mesh.boundaries.values()]))
-    sides, counts = np.unique(mesh._topology.cell_faces.sizes, return_counts=True)
+    sides, counts = np.unique(topology_of(mesh).cell_faces.sizes, return_counts=True)
     return {
         "dim": mesh.dim,
         "cells": mesh.n_cells,
@@ -54,7 +55,7 @@ def _facts(mesh: Mesh) -> dict[str, Any]:
         "measure": mesh.cell_measures.sum(),
         "boundary_measure": mesh.face_measures[mesh.boundary_faces].sum(),
         "diameters": [mesh.cell_diameters.min(), mesh.h],
-        "pieces": mesh._topology.pieces.max() + 1,
+        "pieces": topology_of(mesh).pieces.max() + 1,
         "cells_by_faces": dict(zip(map(str, sides), counts)),
         "boundaries": {name: boundary(faces) for name, faces in mesh.boundaries.items()},
         "unnamed_boundary": boundary(unnamed),

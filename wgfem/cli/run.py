@@ -18,8 +18,8 @@ from ..pdes.problem import Problem
 from ..pdes.running import same_mesh
 from ..pdes.saving import load
 from ..solvers import NonlinearSolver
-from ..solvers.stepping import check_steps
-from ..solvers.system import Step
+from ..solvers.stepping.schemes import check_steps
+from ..systems.system import Step
 from .case import Case, TimeSettings
 from .case.output import OutputSettings
 from .history import History

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TextIO
 
 from .._errors import WgfemError
-from ..solvers.system import Step
+from ..systems.system import Step
 
 
 def plain(text: object) -> str:

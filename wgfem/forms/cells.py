@@ -12,6 +12,7 @@ from .._data import Data, depends_on_time, evaluate
 from .._errors import ProblemError, unknown
 from ..meshes import Mesh
 from ..meshes.coefficients import cell_values
+from ..meshes.mesh import topology_of
 from ..spaces.batches import Batch
 from ..spaces.calculus import coefficients_of, degree_of_operator
 from ..spaces.fields import Field
@@ -109,7 +110,7 @@ class Cells:
         self, data: Data, shape: tuple[int, ...] | None = None, what: str = "a form's data"
     ) -> Array:
         """(*shape, c, 1, q) data at the points inside the cells."""
-        if isinstance(data, Field) and data.mesh._topology is self._environment.mesh._topology:
+        if isinstance(data, Field) and topology_of(data.mesh) is topology_of(self._environment.mesh):
             return data._at(self._particular, self._quadrature("cell"))
         return self._evaluate(data, self.x, shape, what)
 

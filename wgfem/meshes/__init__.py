@@ -1,10 +1,10 @@
 """Meshes: topology, geometry, generators and file formats."""
 
 from .formats import read
+from .generators.plane_grids import hexagons, nonconvex, rectangles, triangles
+from .generators.space_grids import boxes, extrude, prisms, tetrahedra
+from .generators.tessellation import voronoi
 from .mesh import Mesh, PolygonMesh, PolyhedronMesh
-from .plane_grids import hexagons, nonconvex, rectangles, triangles
-from .space_grids import boxes, extrude, prisms, tetrahedra
-from .tessellation import voronoi
 
 __all__ = [
     "Mesh",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -15,11 +15,13 @@ from .._arrays import Array, Ragged, read_only
 from .._data import Data, evaluate
 from .._errors import MeshError, some
 from .._files import PathLike
-from .inputs import as_loops, as_points
+from .checks.inputs import as_loops, as_points
+from .checks.polygons import polygon_topology
+from .checks.polyhedra import Polyhedra, as_polyhedra, polyhedron_topology
 from .locate import CHUNK, Locator, as_query
-from .polygons import polygon_topology
-from .polyhedra import Polyhedra, as_polyhedra, polyhedron_topology
 from .topology import Topology
+
+M = TypeVar("M", bound="Mesh")
 
 
 @extensible
@@ -150,37 +152,28 @@ class Mesh(Abstract):
         """A mesh in which `name` is the boundary faces whose centroids satisfy `where`."""
         faces = self.boundary_faces
         chosen = faces[_select(where, self.face_centroids[faces], f"boundary {name!r}", "boundary face")]
-        return self._with(boundaries={**self.boundaries, name: chosen})
+        return renamed(self, boundaries={**self.boundaries, name: chosen})
 
     def with_region(self, name: str, where: Data) -> Self:
         """A mesh in which `name` is the cells whose centroids satisfy `where`."""
         chosen = _select(where, self.cell_centroids, f"region {name!r}", "cell")
-        return self._with(regions={**self.regions, name: chosen})
+        return renamed(self, regions={**self.regions, name: chosen})
 
     def mapped(self, mapping: Data) -> Mesh:
         """The mesh with its points moved by `mapping`. Faces stay flat and all names are kept."""
         old = self._topology
         points = evaluate(mapping, old.points.T, "the mapping", (self.dim,), error=MeshError).T
         mesh = mesh_like(old, points)
-        before, after = mesh._topology.find_faces(old.faces)
+        before, after = topology_of(mesh).find_faces(old.faces)
         outer = mesh.face_cells[after, 1] < 0
         boundaries = {name: after[outer & np.isin(before, faces)] for name, faces in self.boundaries.items()}
-        return mesh._with(boundaries=boundaries, regions=self.regions, cell_data=self.cell_data)
+        return renamed(mesh, boundaries=boundaries, regions=self.regions, cell_data=self.cell_data)
 
     def write(self, path: PathLike) -> None:
         """Write a VTU file from which `meshes.read` gets this mesh back, with its names and cell data."""
         from .formats import write
 
         write(self, path)
-
-    def _with(self, **names: Mapping[str, Array]) -> Self:
-        """A copy with other `boundaries`, `regions` or `cell_data`, which shares the topology."""
-        mesh = copy.copy(self)
-        mesh.__dict__["_topology"] = self._topology
-        for name, groups in names.items():
-            object.__setattr__(mesh, name, groups)
-        Mesh.__attrs_post_init__(mesh)
-        return mesh
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n_cells} cells, boundaries {list(self.boundaries)}>"
@@ -214,6 +207,21 @@ class PolyhedronMesh(Mesh):
 
     def connectivity(self) -> tuple[Array, Polyhedra]:
         return self.points, self.cells
+
+
+def topology_of(mesh: Mesh) -> Topology:
+    """The mesh as the rest of the package works on it. Users see only what `Mesh` documents."""
+    return mesh._topology
+
+
+def renamed(mesh: M, **names: Mapping[str, Array]) -> M:
+    """A copy with other `boundaries`, `regions` or `cell_data`, which shares the topology."""
+    other = copy.copy(mesh)
+    other.__dict__["_topology"] = topology_of(mesh)
+    for name, groups in names.items():
+        object.__setattr__(other, name, groups)
+    Mesh.__attrs_post_init__(other)
+    return other
 
 
 def mesh_like(topology: Topology, points: Array) -> Mesh:

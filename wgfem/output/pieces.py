@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .._arrays import Array, Ragged, offsets_of, ranges, scramble
-from ..meshes.polyhedra import Polyhedra
+from ..meshes.checks.polyhedra import Polyhedra
 from ..meshes.topology import Topology, resolution, volumes
 
 _FEWEST, _MOST = 5_000, 300_000  # the points that the default subdivision keeps between, where it can

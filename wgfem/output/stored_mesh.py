@@ -8,14 +8,15 @@ import numpy as np
 from .._arrays import Array, Ragged, offsets_of
 from .._errors import WgfemWarning
 from ..meshes import Mesh, PolygonMesh, PolyhedronMesh
-from ..meshes.polyhedra import Polyhedra
+from ..meshes.checks.polyhedra import Polyhedra
+from ..meshes.mesh import renamed, topology_of
 from ..meshes.topology import reverse, set_keys
 from .archive import KINDS, Archive, Damaged, entry
 
 
 def describe_mesh(mesh: Mesh) -> dict[str, Any]:
     """The mesh's part of an archive's contents."""
-    topology = mesh._topology
+    topology = topology_of(mesh)
     cell_data = {name: values for name, values in mesh.cell_data.items() if values.dtype.kind in KINDS}
     for name in mesh.cell_data.keys() - cell_data.keys():
         message = f"The cell data {name!r} is left out of the saved state, which holds only numbers and text."
@@ -60,7 +61,7 @@ class StoredMesh:
             mesh = PolyhedronMesh(points, Polyhedra(loops, sides.offsets))
             if "given" in record:
                 mesh = self._as_given(record["given"], mesh)
-        topology = mesh._topology
+        topology = topology_of(mesh)
         face_of = _matching(set_keys(faces), set_keys(topology.faces))
         now = topology.cell_faces
         side_of = _matching(
@@ -70,7 +71,8 @@ class StoredMesh:
         self._turned = np.empty(len(faces))  # -1 where a face's normal is the opposite of the stored one
         self._turned[now.values] = np.where(signs[side_of] < 0, -1, 1) * topology.side_signs
         renumbered = np.argsort(face_of)
-        self.mesh = mesh._with(
+        self.mesh = renamed(
+            mesh,
             boundaries={
                 name: renumbered[self._numbers(member, len(faces))]
                 for name, member in entry(record, "boundaries", dict).items()
@@ -106,7 +108,7 @@ class StoredMesh:
         if sizes.sum() != len(loops):
             raise Damaged("Its given cells do not fit their faces.")
         mesh = PolyhedronMesh(points, Polyhedra(loops, offsets_of(sizes)))
-        new, old = mesh._topology, flat._topology
+        new, old = topology_of(mesh), topology_of(flat)
         same = np.array_equal(new.points, old.points) and np.array_equal(new.faces.values, old.faces.values)
         return mesh if same else flat
 

@@ -9,6 +9,7 @@ from .._arrays import Array
 from .._errors import WgfemError
 from ..meshes import Mesh
 from ..meshes.locate import CHUNK, Locator
+from ..meshes.mesh import topology_of
 from ..meshes.topology import resolution
 from ..spaces.fields import Field
 
@@ -23,7 +24,7 @@ class View:
         self, mesh: Mesh, window: Any, plane: Any, aspect: float | None, detail: float = 1.0
     ) -> None:
         self.mesh = mesh
-        used = mesh._topology.points[mesh._topology.faces.values]
+        used = topology_of(mesh).points[topology_of(mesh).faces.values]
         self._extent = np.stack([used.min(axis=0), used.max(axis=0)], axis=1)  # (d, 2)
         self.normal, self.level = self._as_plane(plane)
         self.axes = [axis for axis in range(mesh.dim) if axis != self.normal]
@@ -59,7 +60,7 @@ class View:
 
     def lines(self, faces: Array) -> Array:
         """(n, 2, 2) the segments in which these faces meet the picture."""
-        corners = self.mesh._topology.face_simplices.take(faces).values
+        corners = topology_of(self.mesh).face_simplices.take(faces).values
         if self.normal is not None:
             low, high = self._extent[self.normal]
             # Faces that lie in the plane have no one line; a hair towards the middle, none does.
@@ -77,7 +78,7 @@ class View:
     @cached_property
     def _located(self) -> tuple[Array, Array]:
         """Pairs (pixel, cell that holds its centre), sorted by pixel."""
-        locator, count, pairs = Locator.of(self.mesh._topology), self.counts.prod(), []
+        locator, count, pairs = Locator.of(topology_of(self.mesh)), self.counts.prod(), []
         for start in range(0, count, CHUNK):
             pixels, cells = locator.find(self._points(np.arange(start, min(start + CHUNK, count))))
             pairs.append((start + pixels, cells))

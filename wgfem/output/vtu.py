@@ -11,6 +11,7 @@ from .._errors import WgfemError, WgfemWarning
 from .._files import PathLike
 from ..meshes import Mesh
 from ..meshes.formats.vtu_writer import write_vtu
+from ..meshes.mesh import topology_of
 from ..spaces.fields import Field
 from .names import as_path
 from .pieces import cut, default_subdivisions, most_points
@@ -30,7 +31,7 @@ def write_fields(
     The triangles or tetrahedra that tile each cell have their edges cut into `subdivisions` parts.
     With 0, convex cells are written as they are. By default the number follows from the fields' degree.
     """
-    path, topology = as_path(path, [".vtu"]), mesh._topology
+    path, topology = as_path(path, [".vtu"]), topology_of(mesh)
     check_subdivisions(subdivisions)
     if subdivisions is None:
         subdivisions = default_subdivisions(topology, max((f.degree for f in fields.values()), default=0))

@@ -14,11 +14,12 @@ from .._data import Data, depends_on_time, evaluate
 from .._errors import ProblemError, place
 from ..meshes import Mesh
 from ..meshes.coefficients import cell_values, claim
-from ..solvers.equations import FaceData
+from ..meshes.mesh import topology_of
 from ..spaces.fields import Field
 from ..spaces.operators import BlockName
 from ..spaces.patches import Patches, Quadrature
 from ..spaces.space import Block
+from ..systems.equations import FaceData
 
 
 class Condition:
@@ -119,7 +120,9 @@ class Applied:
     @cached_property
     def quadrature(self) -> Quadrature:
         """With c = 1 and the faces along f."""
-        return Quadrature(Patches.of_faces(self.mesh._topology, self.faces[None]), 2 * self.block.degree + 8)
+        return Quadrature(
+            Patches.of_faces(topology_of(self.mesh), self.faces[None]), 2 * self.block.degree + 8
+        )
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -197,7 +200,7 @@ def apply_conditions(mesh: Mesh, boundary: Mapping[Any, Any], name: BlockName, b
 
 def free_cells(mesh: Mesh, anchors: Any) -> Array:
     """(n_cells,) whether each cell's piece of the mesh has none of these faces."""
-    pieces = mesh._topology.pieces
+    pieces = topology_of(mesh).pieces
     return ~np.isin(pieces, pieces[mesh.face_cells[np.asarray(anchors, int), 0]])
 
 
@@ -233,7 +236,7 @@ def require_balance(
             size = np.linalg.norm(values, axis=0)
         np.add.at(inflow, cells, -(outward * part.quadrature.weights)[0].sum(axis=1))
         np.add.at(scale, cells, (size * part.quadrature.weights)[0].sum(axis=1))
-    pieces = mesh._topology.pieces
+    pieces = topology_of(mesh).pieces
     inflow, scale = np.bincount(pieces, inflow * closed), np.bincount(pieces, scale)
     for piece in np.flatnonzero(np.abs(inflow) > 0.01 * scale):
         where = f" around {place(mesh.cell_centroids[pieces == piece][0])}" if len(scale) > 1 else ""

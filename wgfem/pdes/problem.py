@@ -18,9 +18,9 @@ from ..forms import BilinearForm, Load, TrilinearForm
 from ..forms.form import Form, Term, as_terms
 from ..meshes import Mesh
 from ..solvers import LinearSolver, NonlinearSolver
-from ..solvers.equations import Equations, FreeConstant, State
 from ..spaces.interpolation import field_of, of_field
 from ..spaces.space import Block, WeakSpace, blocks_of, check_degree
+from ..systems.equations import Equations, FreeConstant, State
 from . import running
 from .conditions import Applied, Cellwise, Dirichlet, Neumann, Slip, apply_conditions, as_mapping, free_cells
 from .interfaces import FluxJump

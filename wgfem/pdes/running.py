@@ -14,14 +14,22 @@ from .._arrays import Array
 from .._data import depends_on_time, evaluate
 from .._errors import ConvergenceError, ProblemError, WgfemWarning, unknown
 from ..meshes import Mesh
+from ..meshes.mesh import topology_of
 from ..solvers import Automatic, LinearSolver, NonlinearSolver
-from ..solvers.choice import Fastest
-from ..solvers.stepping import REMEMBERED, Level, backward_difference, check_steps, extrapolate, step_times
-from ..solvers.system import Step, System
-from ..solvers.threads import blas
+from ..solvers.linear.choice import Fastest
+from ..solvers.stepping.schemes import (
+    REMEMBERED,
+    Level,
+    backward_difference,
+    check_steps,
+    extrapolate,
+    step_times,
+)
 from ..spaces.fields import Field
 from ..spaces.interpolation import interpolate, value_shape
 from ..spaces.operators import BlockName
+from ..systems.system import Step, System
+from ..systems.threads import blas
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -184,6 +192,6 @@ def _sampler(data: Any, field: str, shape: tuple[int, ...]) -> Callable[[Array],
 
 def same_mesh(a: Mesh, b: Mesh) -> bool:
     def arrays(mesh: Mesh) -> tuple[Array, ...]:
-        return mesh._topology.points, mesh._topology.faces.values, mesh._topology.cell_faces.values
+        return topology_of(mesh).points, topology_of(mesh).faces.values, topology_of(mesh).cell_faces.values
 
-    return a._topology is b._topology or all(map(np.array_equal, arrays(a), arrays(b)))
+    return topology_of(a) is topology_of(b) or all(map(np.array_equal, arrays(a), arrays(b)))

@@ -8,14 +8,15 @@ import numpy as np
 
 from .._arrays import Array
 from .._files import PathLike
+from ..meshes.mesh import topology_of
 from ..output.archive import Archive, Damaged, entry, reading, write_archive
 from ..output.stored_mesh import StoredMesh, describe_mesh
-from ..solvers.system import Step
 from ..spaces.fields import Field
 from ..spaces.operators import BlockName
 from ..spaces.polynomials import degree_of, dimension
-from .darcy import DarcySolution
-from .flow_solution import FlowSolution
+from ..systems.system import Step
+from .darcy.problem import DarcySolution
+from .flow.solution import FlowSolution
 from .solution import Solution
 
 _KINDS: dict[str, type[Solution]] = {"flow": FlowSolution, "darcy": DarcySolution, "plain": Solution}
@@ -86,7 +87,7 @@ def load(path: PathLike) -> Any:
 def _placed(solution: Solution, values: Array, on_faces: bool) -> dict[str, Any]:
     """An array and what its rows belong to. `on_faces` decides where there are as many faces as sides."""
     mesh = solution.mesh
-    counts = [(mesh.n_faces, "face"), (len(mesh._topology.cell_faces.values), "side")]
+    counts = [(mesh.n_faces, "face"), (len(topology_of(mesh).cell_faces.values), "side")]
     places = {mesh.n_cells: "cell", **dict(counts[::-1] if on_faces else counts)}
     return {"place": places.get(len(values), "none") if values.ndim else "none", "values": values}
 

@@ -15,11 +15,12 @@ from .._errors import ProblemError, unknown
 from .._files import PathLike
 from .._team import ALONE, Team
 from ..meshes import Mesh
-from ..solvers.system import Step
+from ..meshes.mesh import topology_of
 from ..spaces.batches import Batch
 from ..spaces.fields import Field, quadratures
 from ..spaces.operators import BlockName
 from ..spaces.patches import Quadrature
+from ..systems.system import Step
 
 Names = str | Iterable[str]
 
@@ -142,7 +143,7 @@ class Solution:
 
     def _piece_means(self, integrals: Array, free: Array) -> Array:
         """(n_cells,) from integrals over the cells: the mean over each cell's piece where `free`, else zero."""
-        pieces = self.mesh._topology.pieces
+        pieces = topology_of(self.mesh).pieces
         return free * (np.bincount(pieces, integrals) / np.bincount(pieces, self.mesh.cell_measures))[pieces]
 
     def _sampled(self, expression: Any, name: str, shape: tuple[int, ...]) -> Sampler:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import ProblemError, WgfemWarning
+from ..meshes.mesh import topology_of
 from ..meshes.topology import Topology
 from ..spaces.batches import Batch
 from ..spaces.fields import Field, collect
@@ -27,8 +28,8 @@ def stream_function(velocity: Field, fluxes: Array) -> Field:
         return np.pad(found.mT, ((0, 0), (0, 0), (1, 0)))
 
     shape = collect(mesh, degree, fit)
-    corners = mesh._topology.cell_points
-    gaps = _at_vertices(mesh._topology, fluxes)[corners.values] - shape.in_cells(
+    corners = topology_of(mesh).cell_points
+    gaps = _at_vertices(topology_of(mesh), fluxes)[corners.values] - shape.in_cells(
         corners.rows, mesh.points[corners.values]
     )
     coefficients = shape.coefficients.copy()

@@ -1,11 +1,11 @@
 """Condensation, linear and nonlinear solvers, and time steps. Nothing here knows a PDE."""
 
-from .automatic import Automatic
-from .linear import LinearSolver, SuperLU
-from .multifrontal import Multifrontal
-from .nonlinear import Newton, NonlinearSolver, Picard
-from .pardiso import Pardiso
-from .petsc import PETSc
+from .linear.multifrontal import Multifrontal
+from .linear.pardiso import Pardiso
+from .linear.petsc import PETSc
+from .linear.solver import LinearSolver, SuperLU
+from .nonlinear.automatic import Automatic
+from .nonlinear.solver import Newton, NonlinearSolver, Picard
 
 __all__ = [
     "Automatic",

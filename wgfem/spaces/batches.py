@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array, scramble
 from ..meshes import Mesh
+from ..meshes.mesh import topology_of
 from ..meshes.topology import Topology
 from .patches import Patches, along_cells
 from .polynomials import dimension, exponents
@@ -81,7 +82,7 @@ class Batch:
 
 def batches(mesh: Mesh, degree: int, cells: Array | None = None) -> list[Batch]:
     """The mesh's cells, or some of them, in batches that suit polynomials of this degree."""
-    topology = mesh._topology
+    topology = topology_of(mesh)
     if cells is None or len(cells) == topology.n_cells:
         if (batches, degree) not in topology.cache:
             topology.cache[batches, degree] = _batches(topology, degree, np.arange(topology.n_cells))

@@ -13,6 +13,7 @@ from .._arrays import Array, read_only
 from .._errors import ProblemError, unknown
 from ..meshes import Mesh
 from ..meshes.locate import CHUNK, Locator, as_query
+from ..meshes.mesh import topology_of
 from .batches import Batch, batches
 from .patches import Quadrature, apply
 from .polynomials import degree_of, dimension, legendre, resized
@@ -120,7 +121,7 @@ def sample(
     array = as_query(points, mesh.dim)
     flat = array.reshape(-1, mesh.dim)
     values = np.empty((len(flat), *shape))
-    locator = Locator.of(mesh._topology)
+    locator = Locator.of(topology_of(mesh))
     for start in range(0, len(flat), CHUNK):
         chunk = flat[start : start + CHUNK]
         point, cell = locator.require(chunk, nearest)

@@ -8,6 +8,7 @@ import numpy as np
 from .._abstract import blaming
 from .._arrays import Array
 from ..meshes import Mesh
+from ..meshes.mesh import topology_of
 from .batches import Batch, batches
 from .broken import BrokenSpace
 from .calculus import coefficients_of
@@ -37,7 +38,7 @@ def highest_degree(spaces: Mapping[str, WeakSpace], dim: int) -> int:
 
 
 def value_shape(mesh: Mesh, space: WeakSpace) -> tuple[int, ...]:
-    return Function("", space, Batch(mesh._topology, np.zeros(1, np.int64), True)).value.shape
+    return Function("", space, Batch(topology_of(mesh), np.zeros(1, np.int64), True)).value.shape
 
 
 def interpolate(mesh: Mesh, space: WeakSpace, function: Callable[[Array], Array]) -> dict[str, Array]:

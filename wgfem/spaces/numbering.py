@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..meshes import Mesh
+from ..meshes.mesh import topology_of
 from .batches import Batch
 from .operators import BlockName
 from .space import Block, WeakSpace, blocks_of
@@ -31,7 +32,7 @@ class Numbering:
         self.blocks = dict(sorted(blocks.items(), key=lambda item: PLACES.index(item[1].place)))
         self.counts = {
             "cell": mesh.n_cells,
-            "side": len(mesh._topology.cell_faces.values),
+            "side": len(topology_of(mesh).cell_faces.values),
             "face": mesh.n_faces,
         }
         self.widths = dict.fromkeys(PLACES, 0)  # unknowns for each cell, side and face

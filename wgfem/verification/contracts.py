@@ -12,9 +12,10 @@ from .._errors import MeshError, ProblemError, place, some, unknown
 from ..forms import Assembler, BilinearForm, LinearForm
 from ..forms.form import Form, Term, as_terms
 from ..meshes import Mesh
+from ..meshes.mesh import topology_of
 from ..meshes.topology import resolution
 from ..pdes.conditions import Velocity
-from ..pdes.flow import NavierStokesPseudostress
+from ..pdes.flow.problem import NavierStokesPseudostress
 from ..pdes.problem import Problem
 from ..pdes.running import as_solver, make_system
 from ..solvers import LinearSolver, NonlinearSolver, SuperLU
@@ -30,8 +31,8 @@ def check_mesh(mesh: Mesh, measure: float | None = None, cracks: bool = False) -
 
     Two boundary faces that touch, as where neighbours do not share their points, are refused unless `cracks`.
     """
-    name, sides = type(mesh).__name__, mesh._topology.cell_faces
-    areas = (mesh.face_normals * mesh.face_measures[:, None])[sides.values] * mesh._topology.side_signs[
+    name, sides = type(mesh).__name__, topology_of(mesh).cell_faces
+    areas = (mesh.face_normals * mesh.face_measures[:, None])[sides.values] * topology_of(mesh).side_signs[
         :, None
     ]
     spokes = mesh.face_centroids[sides.values] - mesh.cell_centroids[sides.rows]
@@ -50,7 +51,7 @@ def check_mesh(mesh: Mesh, measure: float | None = None, cracks: bool = False) -
             f"{name}: the cells add up to {total:.10g}, not {measure:.10g}. Look for gaps and overlaps."
         )
     faces = mesh.boundary_faces
-    tiles = mesh._topology.face_simplices
+    tiles = topology_of(mesh).face_simplices
     on_face = tiles.values[tiles.offsets[faces]].mean(axis=1)
     beyond = on_face + 1e-5 * h[mesh.face_cells[faces, :1]] * mesh.face_normals[faces]
     if not cracks and (covered := mesh.contains(beyond)).any():
@@ -72,7 +73,7 @@ def check_space(
 
     mesh = _sample_mesh() if mesh is None else mesh
     name = type(space).__name__
-    function = Function("", space, Batch(mesh._topology, np.zeros(1, np.int64), True))
+    function = Function("", space, Batch(topology_of(mesh), np.zeros(1, np.int64), True))
     names = [key for key in operator_names(space) if function.value.shape or key != "weak_divergence"]
     operators = {key: getattr(function, key) for key in [*function._blocks, *names]}
     if operators["value"].place != "cell":

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from .. import meshes
-from ..pdes.flow import NavierStokesPseudostress
+from ..pdes.flow.problem import NavierStokesPseudostress
 from .convergence import ConvergenceStudy, aligned, convergence_study
 from .manufactured import ManufacturedFlow
 

@@ -14,7 +14,7 @@ from ..._errors import ProblemError, unknown
 from ...meshes import Mesh
 from ...meshes.coefficients import claim
 from ...pdes.conditions import Slip, Traction, Velocity
-from ...pdes.flow import NavierStokesPseudostress, Stokes
+from ...pdes.flow.problem import NavierStokesPseudostress, Stokes
 from ...pdes.problem import Problem
 from ..formulas import Formula
 from .tables import Table, Vector, matching

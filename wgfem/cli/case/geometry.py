@@ -13,6 +13,7 @@ from ... import meshes
 from ..._data import AXES, Data
 from ..._errors import MeshError, ProblemError, unknown
 from ...meshes import Mesh, formats
+from ...meshes.mesh import renamed
 from ..formulas import Formula
 from .tables import Table, Vector, matching
 
@@ -85,12 +86,12 @@ class MeshSettings:
             if isinstance(pick, Formula):
                 mesh = mesh.with_boundary(name, self._function(pick, mesh.dim))
             else:
-                mesh = mesh._with(boundaries=_joined(mesh.boundaries, name, pick, "boundary"))
+                mesh = renamed(mesh, boundaries=_joined(mesh.boundaries, name, pick, "boundary"))
         for name, pick in self.regions.items():
             if isinstance(pick, Formula):
                 mesh = mesh.with_region(name, self._function(pick, mesh.dim))
             else:
-                mesh = mesh._with(regions=_joined(mesh.regions, name, pick, "region"))
+                mesh = renamed(mesh, regions=_joined(mesh.regions, name, pick, "region"))
         return mesh
 
     def _generated(self) -> Mesh:

@@ -13,6 +13,7 @@ import numpy as np
 from ..._data import AXES
 from ..._errors import ProblemError, place, unknown
 from ...meshes import Mesh
+from ...meshes.mesh import topology_of
 from ...output.pieces import most_points
 from ...output.vtu import TOO_MANY
 from .pictures import Picture
@@ -95,7 +96,7 @@ class OutputSettings:
                     f"The probe {place(point)} is outside the mesh, or in a hole of it. The mesh spans "
                     f"{place(mesh.points.min(axis=0))} to {place(mesh.points.max(axis=0))}."
                 )
-        if (self.subdivisions or 0) > 1 and most_points(mesh._topology, self.subdivisions or 0) > TOO_MANY:
+        if (self.subdivisions or 0) > 1 and most_points(topology_of(mesh), self.subdivisions or 0) > TOO_MANY:
             raise ProblemError(
                 "output.subdivisions would give files of gigabytes. Lower it, or leave it out."
             )

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._arrays import Array, Ragged, offsets_of, ranges
 from ..._errors import MeshError, place, some
-from ..inputs import as_points
-from ..mesh import Mesh, PolygonMesh, PolyhedronMesh
-from ..polyhedra import Polyhedra
+from ..checks.inputs import as_points
+from ..checks.polyhedra import Polyhedra
+from ..mesh import Mesh, PolygonMesh, PolyhedronMesh, renamed, topology_of
 from ..rows import tidied
 from ..topology import resolution, set_keys
 from .contents import Contents, renumbered
@@ -65,7 +65,7 @@ def assemble(contents: Contents) -> Mesh:
     if contents.curved or (nodes.sizes > corners.sizes)[elements].any():
         contents.notes.append("Its cells of second or higher order are read with straight sides.")
     cell_data = {key: values for key, values in cell_data.items() if len(values)}
-    return mesh._with(boundaries=boundaries, regions=regions, cell_data=cell_data)
+    return renamed(mesh, boundaries=boundaries, regions=regions, cell_data=cell_data)
 
 
 def _corners(shapes: Array, nodes: Ragged) -> Ragged:
@@ -144,7 +144,7 @@ def _boundaries(
     """The outer faces of each group; `faces` are the points of the named `elements`."""
     if not len(faces):
         return {}
-    rows, found = mesh._topology.find_faces(faces)
+    rows, found = topology_of(mesh).find_faces(faces)
     matches = Ragged.from_sizes(found, np.bincount(elements[rows], minlength=contents.count))
     stray = np.zeros(contents.count, bool)
     stray[elements] = (matches.sizes[elements] == 0) & (faces.sizes >= mesh.dim)
@@ -169,7 +169,7 @@ def _boundaries(
 
 def _faces_on(mesh: Mesh, points: Array, region: Array | None) -> Array:
     """The outer faces that lie on the points, unless these are just the points of the region of the same name."""
-    topology = mesh._topology
+    topology = topology_of(mesh)
     marked = np.zeros(len(mesh.points) + 1, bool)
     marked[points] = True
     if region is not None and marked[topology.cell_points.take(region).values].all():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Array, Ragged
 from ..._errors import MeshError
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from .shapes import POLYHEDRON
 
 

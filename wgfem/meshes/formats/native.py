@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._errors import MeshError
-from ..mesh import Mesh
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
+from ..mesh import Mesh, topology_of
 from .contents import Contents
 from .scanning import Stream, counted_rows
 from .shapes import by_corners
@@ -25,7 +25,7 @@ _COLOURS = "wgfem:region"  # for the eye only: the place in the index of each ce
 
 
 def write(mesh: Mesh, path: Path) -> None:
-    topology = mesh._topology
+    topology = topology_of(mesh)
     labels = {
         name: name
         if name.isprintable() and name and not name.startswith(("wgfem:", "vtk"))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arrays import Array, offsets_of
 from ..._errors import MeshError
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from .contents import Contents, Labels, split
 from .files import find, load_text, suffix_of
 from .scanning import columns, lines, runs, too_long, too_short, uncommented, walkable, whole

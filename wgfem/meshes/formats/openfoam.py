@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Array, Ragged, offsets_of
 from ..._errors import MeshError
 from ..._text import decode
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from ..topology import set_keys
 from .contents import Contents, renumbered
 from .files import Allowance, as_text, find, load, narrow

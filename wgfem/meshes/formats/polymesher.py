@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Ragged, offsets_of
 from ..._errors import MeshError, some
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from .contents import Contents, renumbered
 from .matlab import variables
 from .scanning import whole

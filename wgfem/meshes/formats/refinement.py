@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._arrays import Array, Ragged, offsets_of
 from ..boxtree import BoxTree
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from ..topology import resolution
 
 _ON_FACE = 1e-6  # a point this near a face, relative to its size, lies on it: files round coordinates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays import Array, Ragged, offsets_of, read_only
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 
 POINT, LINE, TRIANGLE, QUADRILATERAL, POLYGON, POLYHEDRON = range(6)
 TETRAHEDRON, PYRAMID, WEDGE, HEXAHEDRON, PENTAGONAL_PRISM, HEXAGONAL_PRISM = range(6, 12)

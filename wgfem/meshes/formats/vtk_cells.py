@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Array, Ragged, offsets_of, ranges
 from ..._errors import MeshError
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from . import shapes
 from .contents import Contents, renumbered
 from .scanning import counted_rows, too_short

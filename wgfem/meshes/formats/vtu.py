@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Array, Ragged
 from ..._errors import MeshError
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from . import native, vtk_cells
 from .contents import Contents, renumbered
 from .files import find, load

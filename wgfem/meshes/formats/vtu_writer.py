@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Array, Ragged, offsets_of
 from ..._errors import WgfemError
 from ..._files import PathLike, replacing
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 
 _TRIANGLE, _POLYGON, _TETRAHEDRON, _POLYHEDRON = 5, 7, 10, 42  # VTK's numbers
 _BLOCK = 1 << 20  # bytes that are compressed together

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Array, Ragged, offsets_of
 from ..._errors import MeshError
-from ..polyhedra import Polyhedra
+from ..checks.polyhedra import Polyhedra
 from . import shapes, vtk_cells
 from .contents import Contents, renumbered
 from .files import Allowance

@@ -1,0 +1,1 @@
+"""Meshes made to order: grids, extrusions and Voronoi tessellations."""

@@ -1,0 +1,1 @@
+"""Stokes, Brinkman and Navier-Stokes flow."""

@@ -1,0 +1,1 @@
+"""Ways to solve with a condensed matrix."""

@@ -1,0 +1,30 @@
+"""The linear solver that is used when none is named."""
+
+import contextlib
+import importlib.util
+
+import attrs
+
+from ..._errors import ProblemError
+from ...systems.matrix import CondensedMatrix, Pattern
+from .multifrontal import Multifrontal
+from .pardiso import Pardiso
+from .solver import LinearSolver, Solve, SuperLU
+
+
+@attrs.frozen
+class Fastest(LinearSolver):
+    """Chooses by the work at hand; benchmarks/linear_solvers.py shows where each solver wins."""
+
+    stepping: bool = False
+    """Whether the factors will serve many time steps, so that solving with them outweighs making them."""
+
+    def factor(self, matrix: CondensedMatrix) -> Solve:
+        return self.choose(matrix.pattern).factor(matrix)
+
+    def choose(self, pattern: Pattern) -> LinearSolver:
+        if self.stepping and pattern.entries > 1e5 and importlib.util.find_spec("pymklpardiso"):
+            with contextlib.suppress(ProblemError):
+                return Pardiso()
+        # Dense blocks pay once there is enough arithmetic for each entry of the factors.
+        return Multifrontal() if pattern.operations > 120 * pattern.entries else SuperLU()
