@@ -18,7 +18,9 @@ import scipy.spatial  # noqa: F401 (importing is not reading)
 from harness import cold, finish, markdown, require
 
 from wgfem import meshes
-from wgfem.meshes.formats import assembly, gmsh, vtu  # noqa: F401
+from wgfem.meshes.formats.building import assembly  # noqa: F401
+from wgfem.meshes.formats.fem import gmsh  # noqa: F401
+from wgfem.meshes.formats.vtk import vtu  # noqa: F401
 
 GROWTH, FACTOR, GRACE = 12, 3, 10.0
 SIZES = (100_000, 1_000_000)

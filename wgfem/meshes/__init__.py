@@ -1,6 +1,6 @@
 """Meshes: topology, geometry, generators and file formats."""
 
-from .formats import read
+from .formats.reading import read
 from .generators.plane_grids import hexagons, nonconvex, rectangles, triangles
 from .generators.space_grids import boxes, extrude, prisms, tetrahedra
 from .generators.tessellation import voronoi

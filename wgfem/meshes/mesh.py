@@ -18,6 +18,7 @@ from .._files import PathLike
 from .checks.inputs import as_loops, as_points
 from .checks.polygons import polygon_topology
 from .checks.polyhedra import Polyhedra, as_polyhedra, polyhedron_topology
+from .formats.vtk import native
 from .locate import CHUNK, Locator, as_query
 from .topology import Topology
 
@@ -171,9 +172,7 @@ class Mesh(Abstract):
 
     def write(self, path: PathLike) -> None:
         """Write a VTU file from which `meshes.read` gets this mesh back, with its names and cell data."""
-        from .formats import write
-
-        write(self, path)
+        native.write(path, self._topology, self.boundaries, self.regions, self.cell_data)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n_cells} cells, boundaries {list(self.boundaries)}>"

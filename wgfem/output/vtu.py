@@ -10,7 +10,7 @@ from .._arrays import Array
 from .._errors import WgfemError, WgfemWarning
 from .._files import PathLike
 from ..meshes import Mesh
-from ..meshes.formats.vtu_writer import write_vtu
+from ..meshes.formats.vtk.vtu_writer import write_vtu
 from ..meshes.mesh import topology_of
 from ..spaces.fields import Field
 from .names import as_path

@@ -238,5 +238,5 @@ def test_wrong_paths(tmp_path):
 
 
 def test_importing_wgfem_imports_no_reader():
-    code = "import sys, wgfem; print([m for m in sys.modules if m == 'meshio' or m.endswith('formats.assembly')])"
+    code = "import sys, wgfem; print([m for m in sys.modules if m == 'meshio' or m.endswith('building.assembly')])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

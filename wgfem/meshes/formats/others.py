@@ -13,9 +13,11 @@ import numpy as np
 from ..._arrays import Array
 from ..._errors import MeshError, unknown
 from ..._text import read_bytes
-from . import SUFFIXES, shapes, vtk_cells
+from . import shapes
+from .choice import SUFFIXES
 from .contents import Contents
-from .files import suffix_of
+from .parsing.files import suffix_of
+from .vtk import vtk_cells
 
 _FORMATS = {  # suffix -> meshio's module, and whether it takes an open file of text, of bytes, or a name
     ".ply": ("ply", "bytes"),

@@ -1,0 +1,199 @@
+"""From the contents of a file to a checked mesh with names."""
+
+import numpy as np
+
+from ...._arrays import Array, Ragged, offsets_of, ranges
+from ...._errors import MeshError, place, some
+from ...checks.inputs import as_points
+from ...checks.polyhedra import Polyhedra
+from ...mesh import Mesh, PolygonMesh, PolyhedronMesh, renamed, topology_of
+from ...rows import tidied
+from ...topology import resolution, set_keys
+from ..contents import Contents, renumbered
+from ..shapes import CORNERS, DIMENSIONS, joined, solids
+from .refinement import with_fine_faces
+from .repairs import first_equal, merged_points, thin_walls
+
+_PLANE = 1e-6  # a mesh this thin, relative to its width, is flat
+
+
+def assemble(contents: Contents) -> Mesh:
+    """The elements of the highest dimension become the cells."""
+    shapes = np.concatenate([np.zeros(0, np.int64), *contents.shapes])
+    dimensions = DIMENSIONS[shapes]
+    dim = int(dimensions.max(initial=0))
+    if dim < 2:
+        found = "only lines or points" if len(shapes) else "nor any other element"
+        raise MeshError(f"It has no cells, {found}. {contents.advice}")
+    n_points = len(contents.points)
+    nodes = renumbered(joined(contents.nodes), n_points)
+    corners = _corners(shapes, nodes)
+    is_cell = dimensions == dim
+    elements = np.flatnonzero(is_cell)
+    loops, offsets = corners if is_cell.all() else corners.take(elements), np.arange(len(elements) + 1)
+    if dim == 3:
+        cells = solids(shapes[elements], loops, contents.polyhedra)
+        loops, offsets = renumbered(cells.loops, n_points), cells.offsets
+    groups = {key: np.concatenate(parts) for key, parts in contents.groups.items()}
+    named = np.zeros(len(shapes), bool)
+    for members in groups.values():
+        named[members] = True
+    face_elements = np.flatnonzero(named & (dimensions == dim - 1))
+    faces = corners.take(face_elements)
+
+    points, number = _points(contents, loops, faces, dim)
+    faces = tidied(Ragged(number[faces.values], faces.offsets))
+    loops = tidied(loops if len(points) == n_points else Ragged(number[loops.values], loops.offsets))
+    mesh, cell_numbers = _mesh(points, loops, offsets, contents.connected)
+    cell_of = np.full(len(shapes), -1)
+    cell_of[elements] = cell_numbers
+
+    regions = {key: np.zeros(0, np.int64) for key in contents.regions}
+    for key, members in groups.items():
+        if is_cell[members].any():
+            regions[key] = cell_of[members[is_cell[members]]]
+    boundaries = {key: np.zeros(0, np.int64) for key in contents.boundaries}
+    boundaries |= _boundaries(mesh, faces, face_elements, groups, contents)
+    for key, members in contents.point_groups.items():
+        outer = _faces_on(mesh, number[members], regions.get(key))
+        if key not in boundaries and len(outer):
+            boundaries[key] = outer
+    cell_data = {
+        key: _cell_values(key, parts, cell_of, mesh.n_cells, contents.notes)
+        for key, parts in contents.data.items()
+    }
+    if contents.curved or (nodes.sizes > corners.sizes)[elements].any():
+        contents.notes.append("Its cells of second or higher order are read with straight sides.")
+    cell_data = {key: values for key, values in cell_data.items() if len(values)}
+    return renamed(mesh, boundaries=boundaries, regions=regions, cell_data=cell_data)
+
+
+def _corners(shapes: Array, nodes: Ragged) -> Ragged:
+    counts = np.where(CORNERS[shapes] > 0, CORNERS[shapes], nodes.sizes)
+    short = np.flatnonzero(nodes.sizes < counts)
+    if len(short):
+        raise MeshError(
+            f"Element {short[0]}, counted from 0, lists {nodes.sizes[short[0]]} points where its type needs "
+            f"{counts[short[0]]}. Correct its type or its points."
+        )
+    if (counts == nodes.sizes).all():
+        return nodes
+    return Ragged.from_sizes(nodes.values[ranges(nodes.offsets[:-1], counts)], counts)
+
+
+def _points(contents: Contents, loops: Ragged, faces: Ragged, dim: int) -> tuple[Array, Array]:
+    """The points that cells use, once each, and the new number of each point of the file, or -1."""
+    if not len(loops.values):
+        raise MeshError("Its cells list no points. Export the file again.")
+    used = np.zeros(len(contents.points), bool)
+    used[loops.values] = True
+    points = contents.points
+    if not used.all():
+        sound = (np.abs(points) < 1e100).all(axis=1)
+        points = np.where((used | sound)[:, None], points, 0.0)
+    points = as_points(points)
+    if dim == 2:
+        points = points.take(_plane_axes(points.compress(used, axis=0), contents.advice), axis=1)
+    target = np.arange(len(points))
+    if not contents.connected:
+        target = merged_points(points, loops, used)
+        wall = thin_walls(faces, target, used)
+        if len(wall):
+            target[wall] = wall
+            contents.notes.append(
+                f"Named faces lie back to back near {place(points[wall[0]])}, on points of their own, and are "
+                "read as a thin wall. If the flow should pass there, take them out of their groups."
+            )
+    kept = np.zeros(len(points), bool)
+    kept[target[used]] = True
+    return points.compress(kept, axis=0), np.where(kept, np.cumsum(kept) - 1, -1)[target]
+
+
+def _plane_axes(points: Array, advice: str) -> list[int]:
+    extents = np.array([np.ptp(coordinate) for coordinate in points.T])
+    normal = 2 - int(extents[::-1].argmin())
+    if extents[normal] > _PLANE * np.median(extents) + resolution(points):
+        raise MeshError(
+            f"Its cells form a surface in space, of size {place(extents)}, with no constant coordinate. "
+            f"A 2D mesh must lie in a plane such as z = 0, and a 3D mesh needs solid cells. {advice}"
+        )
+    return [axis for axis in range(3) if axis != normal]
+
+
+def _mesh(points: Array, loops: Ragged, offsets: Array, connected: bool) -> tuple[Mesh, Array]:
+    """The mesh of the distinct cells, and the new number of each given cell."""
+    plane = points.shape[1] == 2
+    if not plane and (loops.sizes < 3).any():  # a wedge written as a hexahedron has collapsed faces
+        loops, offsets = loops.take(np.flatnonzero(loops.sizes >= 3)), offsets_of(loops.sizes >= 3)[offsets]
+    keys = Ragged(set_keys(loops), offsets)
+    first = first_equal(set_keys(keys))
+    new = first == np.arange(len(first))
+    cells = Polyhedra(loops, offsets)
+    if not new.all():
+        cells, keys = cells.take(np.flatnonzero(new)), keys.take(np.flatnonzero(new))
+    if not (plane or connected):
+        cells = with_fine_faces(points, cells, keys.values)
+    del keys  # the next line needs the most memory
+    mesh = PolygonMesh(points, cells.loops) if plane else PolyhedronMesh(points, cells)
+    return mesh, (np.cumsum(new) - 1)[first]
+
+
+def _boundaries(
+    mesh: Mesh, faces: Ragged, elements: Array, groups: dict[str, Array], contents: Contents
+) -> dict[str, Array]:
+    """The outer faces of each group; `faces` are the points of the named `elements`."""
+    if not len(faces):
+        return {}
+    rows, found = topology_of(mesh).find_faces(faces)
+    matches = Ragged.from_sizes(found, np.bincount(elements[rows], minlength=contents.count))
+    stray = np.zeros(contents.count, bool)
+    stray[elements] = (matches.sizes[elements] == 0) & (faces.sizes >= mesh.dim)
+    boundaries, strays, inner = {}, [], []
+    for key, members in groups.items():
+        listed = matches.take(members).values
+        outer = listed[mesh.face_cells[listed, 1] < 0]
+        if len(outer):
+            boundaries[key] = outer
+        if stray[members].any():
+            strays.append(repr(key))
+        if len(outer) < len(listed) and key in contents.boundaries:
+            inner.append(repr(key))
+    if strays:
+        contents.notes.append(f"Group {some(strays)} lists faces that belong to no cell. They are left out.")
+    if inner:
+        contents.notes.append(
+            f"Boundary {some(inner)} lists faces between two cells. These stay open, unnamed."
+        )
+    return boundaries
+
+
+def _faces_on(mesh: Mesh, points: Array, region: Array | None) -> Array:
+    """The outer faces that lie on the points, unless these are just the points of the region of the same name."""
+    topology = topology_of(mesh)
+    marked = np.zeros(len(mesh.points) + 1, bool)
+    marked[points] = True
+    if region is not None and marked[topology.cell_points.take(region).values].all():
+        return np.zeros(0, np.int64)
+    faces = topology.given_faces.take(mesh.boundary_faces)
+    return mesh.boundary_faces[faces.sum((~marked[faces.values]).astype(np.int64)) == 0]
+
+
+def _cell_values(
+    name: str, parts: list[tuple[Array, Array]], cell_of: Array, count: int, notes: list[str]
+) -> Array:
+    """A value for each cell: NaN where the file gives none, and an empty array if it gives none at all."""
+    if len({values.shape[1:] for _, values in parts}) > 1:
+        raise MeshError(f"The array {name!r} changes its number of components. Export the file again.")
+    cells = cell_of[np.concatenate([elements for elements, _ in parts])]
+    values = np.concatenate([values for _, values in parts])
+    source = np.full(count, len(cells))
+    np.minimum.at(source, cells[cells >= 0], np.flatnonzero(cells >= 0))
+    missing = source == len(cells)
+    if missing.all():
+        return values[:0]
+    if missing.any():
+        notes.append(
+            f"The cell data {name!r} cover {(~missing).sum()} of the {count} cells. The rest get NaN."
+        )
+        values = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return values[source]

@@ -1,0 +1,64 @@
+"""SU2's native meshes, as "Mesh File" in its documentation gives them. Markers name the boundaries."""
+
+import re
+from pathlib import Path
+
+from ...._errors import MeshError
+from .. import shapes
+from ..contents import Contents
+from ..parsing.files import load_text
+from ..parsing.scanning import columns, integer, lines, runs, too_long, whole
+from ..vtk.vtk_cells import shapes_of
+
+_LINEAR = 14  # element types are VTK's, and gmsh also writes those past this one
+_KEYWORD = re.compile(rb"\n[ \t]*([A-Za-z_]\w*)[ \t]*=([^\n]*)")
+_REMARK = re.compile(rb"\n[ \t]*[^-+.\d\s][^\n]*|[%#][^\n]*")  # SU2 passes over any text between sections
+
+
+def read(path: Path) -> Contents:
+    parts = _KEYWORD.split(b"\n" + load_text(path).replace(b"\xc2\xa0", b" "))
+    contents = Contents(advice="List them under NELEM=.")
+    dim, marker, n_markers = 0, "", 0
+    for word, rest, body in zip(parts[1::3], parts[2::3], parts[3::3]):
+        keyword, value = word.decode().upper(), rest.partition(b"%")[0].strip()
+        if keyword == "MARKER_TAG":
+            marker = value.decode().strip("\"'")
+            contents.boundaries.append(marker)
+        if keyword not in ("NDIME", "NPOIN", "NELEM", "MARKER_ELEMS", "NMARK", "NZONE"):
+            continue
+        count = integer(b"".join(value.split()[:1]), keyword)
+        if keyword == "NDIME":
+            if dim:
+                raise MeshError(
+                    "It has several zones, each with its own NDIME. Put each in a file of its own."
+                )
+            dim = count
+        elif keyword == "NMARK":
+            n_markers = count
+        elif keyword != "NZONE":
+            rows = lines(_REMARK.sub(b"", body), keyword)
+            if len(rows) > count:
+                raise too_long(keyword)
+            if keyword == "NPOIN":
+                if dim not in (2, 3):
+                    raise MeshError("It does not give NDIME= 2 or NDIME= 3 before its points. Add that line.")
+                contents.add_points(columns(rows, 0, count, dim, keyword))
+                continue
+            types = whole(columns(rows, 0, count, 1, keyword), keyword)[:, 0]
+            kinds = shapes_of(types)
+            if (shapes.CORNERS[kinds] == 0).any():
+                raise MeshError(
+                    "It has polygons or polyhedra, which SU2 files cannot hold. Correct the types."
+                )
+            contents.curved |= bool((types > _LINEAR).any())
+            corners = runs(
+                rows.values, rows.offsets[:-1] + 1, shapes.CORNERS[kinds], keyword, rows.offsets[1:]
+            )
+            elements = contents.add(kinds, corners)
+            if keyword == "MARKER_ELEMS":
+                contents.name(marker, elements)
+    if len(contents.boundaries) < n_markers:
+        raise MeshError(
+            f"It has {len(contents.boundaries)} of its {n_markers} markers. Export it again, whole."
+        )
+    return contents

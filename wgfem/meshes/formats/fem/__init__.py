@@ -1,0 +1,1 @@
+"""The formats of finite element codes and their meshers."""

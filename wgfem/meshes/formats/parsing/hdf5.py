@@ -1,0 +1,46 @@
+"""Arrays from HDF5 files, which stay within the file and within its allowance."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...._arrays import Array
+from ...._errors import MeshError
+from ...._text import read_bytes
+from .files import Allowance
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    import h5py
+
+    if not path.is_file():
+        read_bytes(path, MeshError)  # says why it cannot be read
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise MeshError(f"The HDF5 file {path.name} is damaged ({error}). Copy it again.") from None
+
+
+def dataset(file: Any, key: Any, allowance: Allowance) -> Array:
+    """The array at a path or an object reference."""
+    import h5py
+
+    found = file.get(key) if key else None
+    if not isinstance(found, h5py.Dataset) or found.shape is None:
+        raise MeshError(f"The file {Path(file.filename).name} has no array {key!r}. Export both files again.")
+    if found.external or found.is_virtual or found.file != file:
+        raise MeshError(f"The array {key!r} is stored in yet another file. Gather the data with h5repack.")
+    allowance.spend(max(found.size, int(np.prod(found.chunks or 0, dtype=float))) * found.dtype.itemsize)
+    return np.atleast_1d(found[()])
+
+
+def numeric(file: Any, key: Any, allowance: Allowance) -> Array:
+    values = dataset(file, key, allowance)
+    if values.dtype.kind not in "biuf":
+        raise MeshError(f"The array {key!r} does not hold numbers. Export the file again.")
+    return values.astype(values.dtype.newbyteorder("="), copy=False)

@@ -1,0 +1,1 @@
+"""The formats in which polygonal and polyhedral test meshes are published."""
