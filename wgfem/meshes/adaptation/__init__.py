@@ -1,0 +1,1 @@
+"""Finer and coarser meshes from a given one. These modules work on a `Topology` and know no `Mesh`."""
