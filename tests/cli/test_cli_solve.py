@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cli_support import CHANNEL, FROM_FILE, assert_poiseuille, changed, command  # noqa: F401
+from mesh_support import sides_match
 from pytest import approx
 
 from wgfem import load, meshes, solvers
@@ -49,6 +50,12 @@ def test_the_report_for_people_has_the_numbers_and_nothing_else_is_said(wgfem):
 )
 def test_generators(wgfem, mesh):
     assert_poiseuille(wgfem.solve(changed(FROM_FILE, 'file = "mesh.vtu"', mesh)))
+
+
+def test_a_periodic_voronoi_mesh(wgfem):
+    Path("m.toml").write_text('[mesh]\ngenerator = "voronoi"\nn_cells = 40\nperiodic = [false, true]')
+    assert wgfem("mesh", "m.toml", "--output", "m.vtu")[0] == 0
+    assert [sides_match(meshes.read("m.vtu"), axis) for axis in (0, 1)] == [False, True]
 
 
 def test_holes_and_extrusion(wgfem):

@@ -26,7 +26,7 @@ _GENERATORS = {
     "boxes": _GRID,
     "tetrahedra": _GRID,
     "prisms": _GRID,
-    "voronoi": ("n_cells", "bounds", "seed", "size", "smoothing", "domain", "holes"),
+    "voronoi": ("n_cells", "bounds", "seed", "size", "smoothing", "periodic", "domain", "holes"),
 }
 _COMMON = ("extrude", "mapping", "boundaries", "regions")
 _SHAPE = "the corners of a polygon, [[x, y], ...], or a circle, { centre = [x, y], radius = r }"
@@ -125,6 +125,12 @@ def _argument(key: str, entry: Table) -> Any:
             return entry.whole(0)
         case "bounds":
             return entry.ranges()
+        case "periodic":
+            return (
+                [item.flag() for item in entry.one_or_more()]
+                if isinstance(entry.value, list)
+                else entry.flag()
+            )
         case "diagonal":
             return entry.choice("rising", "falling")
         case "size":

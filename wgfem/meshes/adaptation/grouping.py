@@ -76,9 +76,7 @@ def _choose(a: Array, b: Array, strengths: Array, members: Array, n_groups: int 
     together = members[a] + members[b]
     if n_groups is not None:
         # Those left over by earlier passes must catch up, and no group may run ahead.
-        links = np.flatnonzero(
-            strengths >= 2 * STRONG * np.where(members[a] < members[b], *strongest[[a, b]])
-        )
+        links = np.flatnonzero(strengths >= 2 * STRONG * strongest[np.where(members[a] < members[b], a, b)])
         most = min(2.5 * members.mean(), 1.5 * members.sum() / n_groups)
         links = links[together[links] <= max(most, np.quantile(together[links], 0.1))]
         strengths = strengths / np.minimum(members[a], members[b])

@@ -1,6 +1,6 @@
 """Voronoi meshes: of any polygonal domain in 2D, of a box in 3D."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ from ...._errors import MeshError
 from ...mesh import Mesh
 from ..grids import as_bounds, name_sides
 from ..plane_grids import UNIT_SQUARE
+from .mirrors import periodic_mesh
 from .outline import Outline
 from .plane import plane_mesh
 from .seeds import Sizing
-from .space import space_mesh
 
 _MOST_CELLS = 10**7
 
@@ -27,6 +27,7 @@ def voronoi(
     regions: Mapping[str, Any] | None = None,
     size: Data = None,
     smoothing: int = 20,
+    periodic: bool | Sequence[bool] = False,
 ) -> Mesh:
     """Voronoi cells that fill a box in 2D or 3D, or any shapely domain in 2D.
 
@@ -44,6 +45,8 @@ def voronoi(
       half from one cell to the next; it may jump at the border of a region.
     - `smoothing` counts the steps of Lloyd's iteration, which moves each seed to the centroid of its cell.
       0 gives the cells of independent random seeds.
+    - `periodic` is True or False for each axis, or one for all. Along the axes marked, opposite sides match
+      face for face. A `domain` must then meet both sides of its bounding box in the same stretches.
 
     Faces on the bounding box are named `left`, `right`, `bottom`, `top`, `back` and `front`; name others with
     `mesh.with_boundary`. In 2D, edges shorter than 0.15 of a cell's width are shrunk to points, unless that
@@ -62,19 +65,30 @@ def voronoi(
     if hasattr(bounds, "geom_type"):
         raise MeshError(f"bounds is a {bounds.geom_type}. Pass a shapely geometry by name, as domain=...")
     box = as_bounds(bounds)
+    axes = _marked(periodic, len(box))
     if len(box) == 3:
         if domain is not None or regions:
             raise MeshError(
                 "domain and regions are plane shapes, but bounds has 3 axes. In 3D, mesh a box and name its "
                 "cells with mesh.with_region, or extrude a 2D mesh with meshes.extrude."
             )
-        return name_sides(space_mesh(box, n_cells, Sizing(size), smoothing, random))
+        return name_sides(periodic_mesh(box, n_cells, Sizing(size), smoothing, random, axes))
     if domain is not None and not np.array_equal(box, UNIT_SQUARE):
         raise MeshError(
             "Both bounds and domain are given. Leave out bounds, or cut the domain with shapely.intersection."
         )
     outline = Outline.of(box, domain, regions)
-    return name_sides(plane_mesh(outline, n_cells, Sizing(size), smoothing, random))
+    return name_sides(plane_mesh(outline, n_cells, Sizing(size), smoothing, random, axes))
+
+
+def _marked(periodic: Any, dim: int) -> list[int]:
+    marks = list(periodic) if isinstance(periodic, tuple | list) or np.ndim(periodic) else [periodic] * dim
+    if len(marks) != dim or not all(isinstance(mark, bool | np.bool_) for mark in marks):
+        raise MeshError(
+            f"periodic is {periodic!r}; give True or False for each of the {dim} axes, "
+            f"such as {(True, False, False)[:dim]}."
+        )
+    return [axis for axis in range(dim) if marks[axis]]
 
 
 def _whole(name: str, value: Any, least: int) -> int:

@@ -8,6 +8,7 @@ from ...._arrays import Array, Ragged
 from ...mesh import Mesh, PolygonMesh
 from .loops import areas_of, joined, polygons_in, rings_of, shapes_of, weld, without_holes
 from .outline import Outline
+from .seams import match_sides
 from .seeds import Frame, Sizing, relaxation, scatter, too_fine, weighted_centroids
 from .tidy import absorb_scraps, collapse_short_edges
 
@@ -16,7 +17,12 @@ _GUARDS = np.array([[-2.0, -2.1], [2.2, -2.0], [2.0, 2.3], [-2.4, 2.0]])
 
 
 def plane_mesh(
-    outline: Outline, n_cells: int, sizing: Sizing, smoothing: int, random: np.random.Generator
+    outline: Outline,
+    n_cells: int,
+    sizing: Sizing,
+    smoothing: int,
+    random: np.random.Generator,
+    periodic: list[int],
 ) -> Mesh:
     import shapely
 
@@ -40,6 +46,8 @@ def plane_mesh(
     loops, kept = absorb_scraps(points, loops, parts, np.concatenate(fills), n_cells)
     parts = parts[kept]
     points, loops = collapse_short_edges(points, loops, parts, len(corners))
+    for axis in periodic:
+        points, loops = match_sides(points, loops, len(corners), axis, 10 * outline.tolerance)
     used, numbers = np.unique(loops.values, return_inverse=True)
     regions = {name: np.flatnonzero(np.isin(parts, members)) for name, members in outline.regions.items()}
     return PolygonMesh(points[used], Ragged(numbers, loops.offsets), regions=regions)

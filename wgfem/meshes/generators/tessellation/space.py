@@ -6,6 +6,7 @@ short edge would warp its faces; instead the seeds are nudged until the edge is 
 """
 
 import itertools
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -26,6 +27,17 @@ _GUARDS = np.array([[9.0, 9.1, 9.2], [9.3, -9.0, -9.4], [-9.5, 9.0, -9.6], [-9.7
 
 
 def space_mesh(box: Array, n_cells: int, sizing: Sizing, smoothing: int, random: np.random.Generator) -> Mesh:
+    frame, diagram = Frame.around(box.T), first_diagram(box, n_cells, sizing, random, even=smoothing > 0)
+    half = diagram.half
+    for steps_left in range(smoothing, 0, -1):
+        diagram = Diagram.of(lloyd_step(diagram, frame, sizing, relaxation(steps_left)), half, random)
+    return mesh_of(without_short_edges(diagram, lambda seeds: Diagram.of(seeds, half, random)), box)
+
+
+def first_diagram(
+    box: Array, n_cells: int, sizing: Sizing, random: np.random.Generator, even: bool
+) -> "Diagram":
+    """The diagram of seeds that are scattered over the box with the right density."""
     frame = Frame.around(box.T)
     half = np.diff(box).ravel() / (2 * frame.extent)
     if half.min() < 5e-5 or 2 * half.min() * frame.extent < 1e6 * resolution(box):
@@ -35,13 +47,13 @@ def space_mesh(box: Array, n_cells: int, sizing: Sizing, smoothing: int, random:
         )
     paths = np.array([np.tri(4, 3, -1)[:, order] for order in itertools.permutations(range(3))])
     tetrahedra = frame.rounded(stretch(paths, box))
-    (seeds,) = scatter(tetrahedra, np.zeros(6, int), frame, n_cells, sizing, random, even=smoothing > 0)
-    diagram = Diagram.of(frame.local(seeds), half, random)
-    for steps_left in range(smoothing, 0, -1):
-        diagram = Diagram.of(_lloyd_step(diagram, frame, sizing, relaxation(steps_left)), half, random)
-    diagram = _without_short_edges(diagram, random)
+    (seeds,) = scatter(tetrahedra, np.zeros(6, int), frame, n_cells, sizing, random, even)
+    return Diagram.of(frame.local(seeds), half, random)
+
+
+def mesh_of(diagram: "Diagram", box: Array) -> Mesh:
     sides, owners = diagram.sides()
-    points = stretch((diagram.vertices / half + 1) / 2, box)
+    points = stretch((diagram.vertices / diagram.half + 1) / 2, box)
     return PolyhedronMesh(points, Polyhedra(sides, offsets_of(np.bincount(owners))))
 
 
@@ -165,7 +177,7 @@ def _edges(sites: Array, n: int) -> Array | None:
     return slots.reshape(-1, 2) // 4 if np.bincount(sites.ravel(), minlength=n).all() else None
 
 
-def _lloyd_step(diagram: Diagram, frame: Frame, sizing: Sizing, reach: float) -> Array:
+def lloyd_step(diagram: Diagram, frame: Frame, sizing: Sizing, reach: float) -> Array:
     sides, owners = diagram.sides()
     owners = owners[sides.rows]
     arms = frame.extent * (diagram.vertices[sides.values] - diagram.seeds[owners])
@@ -176,7 +188,7 @@ def _lloyd_step(diagram: Diagram, frame: Frame, sizing: Sizing, reach: float) ->
     return np.where(np.abs(moved) < diagram.half, moved, targets)
 
 
-def _without_short_edges(diagram: Diagram, random: np.random.Generator) -> Diagram:
+def without_short_edges(diagram: Diagram, diagram_of: Callable[[Array], Diagram]) -> Diagram:
     """Nudge the seeds round each short edge up the gradient of its length. Returns the best diagram met."""
     best, longest = diagram, 0.0
     for _ in range(_NUDGES):
@@ -205,5 +217,5 @@ def _without_short_edges(diagram: Diagram, random: np.random.Generator) -> Diagr
         moves = np.zeros_like(seeds)
         np.add.at(moves, movers, steps[:, None, None] * slopes)
         moves /= np.maximum(1, np.linalg.norm(moves, axis=1) / (4 * SHORT * scales))[:, None]
-        diagram = Diagram.of(seeds + moves, diagram.half, random)
+        diagram = diagram_of(seeds + moves)
     return best
