@@ -227,7 +227,7 @@ def mesh_like(topology: Topology, points: Array) -> Mesh:
     """A mesh with the cells and faces of `topology`, on other points."""
     if topology.dim == 2:
         return PolygonMesh(points, topology.cell_points)
-    return PolyhedronMesh(points, Polyhedra(topology.side_points, topology.cell_faces.offsets))
+    return PolyhedronMesh(points, Polyhedra(topology.side_points, topology.cell_faces.offsets, rounded=True))
 
 
 def _select(where: Data, centroids: Array, what: str, item: str) -> Array:

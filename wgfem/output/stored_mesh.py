@@ -40,6 +40,7 @@ def describe_mesh(mesh: Mesh) -> dict[str, Any]:
             "face_points": mesh.cells.loops.values,
             "face_sizes": mesh.cells.loops.sizes,
             "cell_sizes": np.diff(mesh.cells.offsets),
+            "rounded": mesh.cells.rounded,
         }
     return record
 
@@ -58,7 +59,7 @@ class StoredMesh:
         if points.shape[1] == 2:
             mesh = PolygonMesh(points, Ragged(loops.values[loops.offsets[:-1]], sides.offsets))
         else:
-            mesh = PolyhedronMesh(points, Polyhedra(loops, sides.offsets))
+            mesh = PolyhedronMesh(points, Polyhedra(loops, sides.offsets, rounded=True))
             if "given" in record:
                 mesh = self._as_given(record["given"], mesh)
         topology = topology_of(mesh)
@@ -107,7 +108,7 @@ class StoredMesh:
         sizes = self._numbers(entry(record, "cell_sizes", str), len(loops) + 1)
         if sizes.sum() != len(loops):
             raise Damaged("Its given cells do not fit their faces.")
-        mesh = PolyhedronMesh(points, Polyhedra(loops, offsets_of(sizes)))
+        mesh = PolyhedronMesh(points, Polyhedra(loops, offsets_of(sizes), record.get("rounded") is True))
         new, old = topology_of(mesh), topology_of(flat)
         same = np.array_equal(new.points, old.points) and np.array_equal(new.faces.values, old.faces.values)
         return mesh if same else flat

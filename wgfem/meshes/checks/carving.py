@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 
 from ..._arrays import Array, Ragged, ranges, scramble
-from ..._errors import MeshError, place, some
+from ..._errors import place, some
 from ..topology import area_vectors, volumes
 from .facets import cross, dot, norm, unit
+from .tangles import Tangle
 
 # How near a plane, relative to the cell, a corner is on it. Corners at just that distance can spoil a piece,
 # so a cell whose volume comes out wrong is tried with the next.
@@ -58,9 +59,10 @@ def carve(surfaces: Ragged, numbers: Array, rounding: float) -> Ragged:
             return Ragged.from_sizes(
                 np.concatenate(found)[np.argsort(owner, kind="stable")], np.bincount(owner)
             )
-    raise MeshError(
+    raise Tangle(
         f"Cell {some(numbers[cells])} is self-crossing: near {place(surfaces[cells[0]][0, 0])}, its faces pass "
-        "through each other, so that part of it is inverted. Untangle its points."
+        "through each other, so that part of it is inverted. Untangle its points.",
+        numbers[cells],
     )
 
 

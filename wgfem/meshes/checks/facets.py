@@ -8,12 +8,14 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from ..._arrays import Array, Ragged, ranges
+from ..._arrays import Array, Ragged, ranges, scramble
 from ..._errors import MeshError, place, some
 from ..rows import blocks, fans, spans
 from ..topology import resolution, reverse
+from .precision import rounding_errors
 
 _FLAT = 1e-10  # a face this near its plane, relative to its cell, is flat
+_ROUNDED = 1e-3  # and so is one this near, relative to the thickness of its cells, if few digits explain that
 _STRAIGHT = 1e-13  # an angle below this is rounding
 EPS = float(np.finfo(float).eps)
 
@@ -105,11 +107,15 @@ def _turns(corners: Array, normals: Array, rounding: float) -> tuple[Array, Arra
     return (np.abs(sines) <= noise) & (cosines > 0), plain
 
 
-def flatten(facets: Facets, cells: Array) -> tuple[Facets, Ragged]:
+def flatten(facets: Facets, cells: Array, thickness: Array, seeds: Array | None) -> tuple[Facets, Ragged]:
     """Flat facets, and which of them each of the old ones has become. `cells` has a cell of each.
 
     A warped loop becomes a fan about the mean of its corners. That depends on no numbering, and the top
-    and bottom of a thin layer bend alike. Where the fan would fold, the loop is cut along diagonals.
+    and bottom of a thin layer bend alike. Where the fan would fold, the loop is cut along diagonals, unless it
+    is so twisted that it has none. A facet whose entry of `seeds` is not zero gets some other middle.
+
+    A loop that only the last digit of its coordinates bends, and by far less than its entry of `thickness`,
+    counts as flat.
     """
     _check_extent(facets, cells)
     points, loops = facets.points, facets.loops
@@ -119,18 +125,30 @@ def flatten(facets: Facets, cells: Array) -> tuple[Facets, Ragged]:
     for span in spans(len(loops)):
         vague = 8 * EPS * facets.radii[span] ** 3 / facets.measures[span]  # as a sliver's normal is
         bent[span] = facets.warps[span] > _FLAT * sizes[cells[span]] + (2 * rounding + vague)
-    warped = np.flatnonzero(bent & (loops.sizes > 3))
+    bent &= loops.sizes > 3
+    slight = np.flatnonzero(bent & (facets.warps <= _ROUNDED * thickness))
+    if len(slight):
+        bent[slight] = facets.warps[slight] > 3 * _rounding_across(facets, slight)
+    warped = np.flatnonzero(bent)
     if not len(warped):
         numbers = np.arange(len(loops) + 1)
         return facets, Ragged(numbers[:-1], numbers)
 
     rims = loops.take(warped)
     face, ends = warped[rims.rows], rims.values[rims.following]
-    start, end = (gather(points, numbers) - facets.centres[:, face] for numbers in (rims.values, ends))
+    middles = facets.centres[:, warped]
+    if seeds is not None:
+        weights = (scramble(scramble(seeds[face]) + scramble(rims.values)) / 2.0**64) ** 3 + 0.01
+        others = rims.sum(weights[:, None] * points[rims.values]).T / rims.sum(weights)
+        middles = np.where(seeds[warped] > 0, others, middles)
+    start, end = (gather(points, numbers) - middles[:, rims.rows] for numbers in (rims.values, ends))
     sines = dot(cross(start, end), unit(facets.areas[:, face]))
     clear = sines > 1e-2 * norm(end - start) * (facets.measures / facets.radii)[face]
     star = np.logical_and.reduceat(clear, rims.offsets[:-1])
     star &= rims.sum(np.arctan2(sines, dot(start, end))) < 3 * np.pi
+    if not star.all():
+        folded = np.flatnonzero(~star)
+        star[folded] = ~_outlines(facets, rims.take(folded), warped[folded])[1]
     hubs = len(points) + np.cumsum(star) - 1
     fanned = np.column_stack([hubs[rims.rows], rims.values, ends])[star[rims.rows]]
     cut, cut_from = _cut(facets, rims.take(np.flatnonzero(~star)), warped[~star], cells)
@@ -141,8 +159,22 @@ def flatten(facets: Facets, cells: Array) -> tuple[Facets, Ragged]:
         np.concatenate([loops.take(flat).values, fanned.ravel(), cut.ravel()]),
         np.concatenate([loops.sizes[flat], np.full(len(fanned) + len(cut), 3)]),
     ).take(np.argsort(parents, kind="stable"))
-    points = np.concatenate([points, facets.centres[:, warped[star]].T])
+    points = np.concatenate([points, middles[:, star].T])
     return Facets.of(points, pieces), Ragged.from_sizes(np.arange(len(pieces)), np.bincount(parents))
+
+
+def _rounding_across(facets: Facets, faces: Array) -> Array:
+    """How far rounding may have moved a corner of each of these faces out of its plane."""
+    loops, errors = facets.loops, np.empty(len(faces))
+    judged = np.zeros(
+        len(facets.points), bool
+    )  # not the middles of fans, which a mesh gains when it is saved
+    judged[loops.values[np.repeat(loops.sizes > 3, loops.sizes)]] = True
+    moves, chosen = np.ascontiguousarray(rounding_errors(facets.points, judged)), loops.take(faces)
+    for rows, positions in blocks(chosen):
+        normals = np.abs(unit(facets.areas[:, None, faces[rows]]))
+        errors[rows] = dot(gather(moves, chosen.values[positions]), normals).max(axis=0)
+    return errors
 
 
 def _check_extent(facets: Facets, cells: Array) -> None:
@@ -196,17 +228,24 @@ def triangulate(facets: Facets, cells: Array) -> Ragged:
     return triangles
 
 
-def _cut(facets: Facets, loops: Ragged, faces: Array, cells: Array) -> tuple[Array, Array]:
-    """Triangles (n, 3) between the corners of `loops`, which outline `faces`, and the face of each."""
-    if not len(faces):
-        return np.zeros((0, 3), np.int64), faces
+def _outlines(facets: Facets, loops: Ragged, faces: Array) -> tuple[Array, Array]:
+    """The `loops` as shapely's polygons in the planes of their `faces`, and whether each is simple there."""
     import shapely
 
     local = gather(facets.points, loops.values) - facets.centres[:, faces[loops.rows]]
     x, y = (dot(local, axis[:, loops.rows]) for axis in tangents(unit(facets.areas[:, faces])))
     # The third coordinate carries each corner's point number through the triangulation.
     shapes = shapely.polygons(shapely.linearrings(x, y, loops.values.astype(float), indices=loops.rows))
-    valid = shapely.is_valid(shapes)
+    return shapes, shapely.is_valid(shapes)
+
+
+def _cut(facets: Facets, loops: Ragged, faces: Array, cells: Array) -> tuple[Array, Array]:
+    """Triangles (n, 3) between the corners of `loops`, which outline `faces`, and the face of each."""
+    if not len(faces):
+        return np.zeros((0, 3), np.int64), faces
+    import shapely
+
+    shapes, valid = _outlines(facets, loops, faces)
     if valid.all():
         tilings = shapely.constrained_delaunay_triangles(shapes)
         valid = shapely.get_num_geometries(tilings) == loops.sizes - 2

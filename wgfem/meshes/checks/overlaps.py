@@ -13,9 +13,14 @@ from ..boxtree import BoxTree
 from ..rows import spans
 from ..topology import Topology, area_vectors, resolution, volumes
 from .facets import cross, dot, norm, unit
+from .precision import MOST_MOVED, rounding_errors
+from .tangles import Tangle, for_each
 
 _TOUCHING = (
     1e-6  # faces this near each other, relative to their cells' thickness, touch: files round coordinates
+)
+_SLIVER = (
+    0.1  # snapping to an edge collapses faces to about this width, relative to their length, and twists them
 )
 _PROBE = np.array([0.2718281828, 0.3141592654, 0.4140125518])  # barycentric, and on no edge of a real mesh
 _BLOCK = 1 << 11  # triangles to look up at once
@@ -25,10 +30,15 @@ def check_boundary(topology: Topology) -> None:
     """Refuse boundary faces that lie back to back without matching, that cross, or that lie in another cell."""
     _check_halves(topology)
     boundary = _Boundary(topology)
-    blocks = np.array_split(np.arange(len(boundary.cells)), 1 + len(boundary.cells) // _BLOCK)
     for check in (boundary.check_matching, boundary.check_crossing, boundary.check_wrapping):
-        for block in blocks:
-            check(block)
+        for_each(check, boundary.blocks)
+
+
+def check_rounded_matching(topology: Topology) -> None:
+    """Refuse also those unmatched faces that rounding has moved apart, and which would pass for a wall."""
+    boundary = _Boundary(topology)
+    for block in boundary.blocks:
+        boundary.check_matching(block, rounded=True)
 
 
 def _unmatched(one: int, other: int, near: Array) -> MeshError:
@@ -39,7 +49,7 @@ def _unmatched(one: int, other: int, near: Array) -> MeshError:
 
 
 def _check_halves(topology: Topology) -> None:
-    """A triangle on three corners of a warped face leaves a thin gap, which no test of distances would find."""
+    """Two triangles on the corners of a warped face leave a thin gap, which no test of distances would find."""
     faces = topology.boundary_faces
     loops, cells = topology.given_faces.take(faces), topology.face_cells[faces, 0]
     names, following = scramble(loops.values), loops.following
@@ -50,9 +60,11 @@ def _check_halves(topology: Topology) -> None:
     normals = area_vectors(
         topology.face_simplices.values[topology.face_simplices.offsets[faces[[one, other]]]]
     )
-    facing = np.flatnonzero((cells[one] != cells[other]) & (dot(normals[0].T, normals[1].T) < 0))
-    if len(facing):
-        one, other = one[facing[0]], other[facing[0]]
+    facing = (cells[one] != cells[other]) & (dot(normals[0].T, normals[1].T) < 0)
+    # One alone may stand at any angle to the face, if its three corners are almost in line.
+    covered = np.flatnonzero(facing & (np.bincount(other, facing, len(faces))[other] > 1))
+    if len(covered):
+        one, other = one[covered[0]], other[covered[0]]
         raise _unmatched(cells[other], cells[one], topology.points[loops[one]].mean(axis=0))
 
 
@@ -75,12 +87,22 @@ class _Boundary:
         cells = topology.face_cells[topology.boundary_faces, 0][triangles.rows]
         outer, index = np.unique(cells, return_inverse=True)
         thickness = np.concatenate([_thickness(topology, outer[span]) for span in spans(len(outer), _BLOCK)])
-        tolerances = _TOUCHING * thickness[index] + 4 * rounding
+        self.touching = _TOUCHING * thickness[index] + 4 * rounding
+        faces = topology.given_faces.take(topology.boundary_faces)
+        judged = np.zeros(len(topology.points), bool)
+        sized = np.repeat(faces.sizes > 3, faces.sizes)  # a saved mesh lists the middles of its fans too
+        judged[faces.values[sized] if sized.any() else faces.values] = True
+        errors = rounding_errors(topology.points, judged)[faces.values].sum(axis=1)
+        errors = np.maximum.reduceat(errors, faces.offsets[:-1])[triangles.rows]
+        tolerances = self.touching + np.minimum(2 * errors, MOST_MOVED * thickness[index])
+        self.blocks = np.array_split(np.arange(len(cells)), 1 + len(cells) // _BLOCK)
         self.corners = np.ascontiguousarray(corners.T)  # (3, corner, triangle)
         low, high = self.corners.min(axis=1), self.corners.max(axis=1)
         # A triangle that is narrower than the tolerance has no reliable plane, and no room for a probe.
         self.broad = measures > 4 * tolerances * (high - low).max(axis=0)
-        self.cells, self.tolerances = cells, tolerances
+        self.sizes = (high - low).max(axis=0)
+        self.stout = measures > _SLIVER * self.sizes**2 / 2
+        self.topology, self.cells, self.tolerances = topology, cells, tolerances
         self.origins, self.normals = self.corners[:, :1].copy(), np.ascontiguousarray(unit(areas))
         self.probes = _PROBE @ self.corners
         face_areas = triangles.sum(measures)
@@ -98,16 +120,20 @@ class _Boundary:
         kept = (self.cells[a] != self.cells[b]) & self.broad[a] & self.broad[b]
         return a[kept], b[kept]
 
-    def check_matching(self, block: Array) -> None:
+    def check_matching(self, block: Array, rounded: bool = False) -> None:
         """Two faces may coincide, as the sides of a thin wall do. One may not cover a part of another."""
         a, b = self._near(block, self.probes.T[block], self.probes.T[block])
-        tolerance = np.minimum(self.tolerances[a], self.tolerances[b])
+        tolerances = self.tolerances if rounded else self.touching
+        tolerance = np.minimum(tolerances[a], tolerances[b])
         spokes, normals = self.corners.take(b, axis=2) - self.probes[:, None, a], self.normals[:, b]
         touching = (dot(self.normals[:, a], normals) < -0.999) & (
             np.abs(dot(spokes[:, 0], normals)) <= tolerance
         )
         touching &= (dot(cross(spokes, np.roll(spokes, -1, axis=1)), normals) >= 0).all(axis=0)
-        touching &= np.abs(self.outlines[:, a] - self.outlines[:, b]).max(axis=0) > 100 * tolerance
+        touching &= (
+            np.abs(self.outlines[:, a] - self.outlines[:, b]).max(axis=0)
+            > (10 if rounded else 100) * tolerance
+        )
         if touching.any():
             a, b = a[touching.argmax()], b[touching.argmax()]
             raise _unmatched(self.cells[a], self.cells[b], self.probes[:, a])
@@ -132,12 +158,30 @@ class _Boundary:
         start, end = np.maximum(ends[0][0], ends[1][0]), np.minimum(ends[0][1], ends[1][1])
         sines = norm(cross(self.normals[:, a], self.normals[:, b]))
         crossing = np.flatnonzero((end - start) * sines > self.tolerances[a] + self.tolerances[b])
+        crossing = crossing[~self._grazing(a[crossing], b[crossing])]
         if len(crossing):
+            cells = self.cells[np.concatenate([a[crossing], b[crossing]])]
             a, b = a[crossing[0]], b[crossing[0]]
-            raise MeshError(
+            raise Tangle(
                 f"Cells {self.cells[a]} and {self.cells[b]} overlap: their faces cross near "
-                f"{place(self.probes[:, a])}. Move their points apart."
+                f"{place(self.probes[:, a])}. Move their points apart.",
+                cells,
             )
+
+    def _grazing(self, a: Array, b: Array) -> Array:
+        """Whether the triangles cross only barely, and belong to cells that meet in a point anyway.
+
+        So they do beside a twisted sliver, however faces are split. Each cell is sound, and so is the mesh.
+        """
+        heights = self._heights(a, b), self._heights(b, a)
+        depths = np.min([np.minimum(each.max(axis=0), -each.min(axis=0)) for each in heights], axis=0)
+        n_points, keys = len(self.topology.points), []
+        for cells in (self.cells[a], self.cells[b]):
+            sides = self.topology.cell_faces.take(cells)
+            corners = self.topology.faces.take(sides.values)
+            keys.append(sides.rows[corners.rows] * n_points + corners.values)
+        meeting = np.bincount(np.intersect1d(*keys) // n_points, minlength=len(a)) > 0
+        return meeting & (depths < _SLIVER * np.maximum(self.sizes[a], self.sizes[b]))
 
     def _heights(self, a: Array, b: Array) -> Array:
         """(corner, pair) of the triangles `a` above the planes of the triangles `b`."""
@@ -145,7 +189,7 @@ class _Boundary:
 
     def check_wrapping(self, block: Array) -> None:
         """Count how often a ray along x, from just inside each triangle, leaves and enters the mesh."""
-        block = block[self.broad[block]]
+        block = block[self.broad[block] & self.stout[block]]
         probes = self.probes[:, block] - 2 * self.tolerances[block] * self.normals[:, block]
         ends = np.vstack([np.full(len(block), self.right), probes[1:]])
         ray, b = self.tree.query(probes.T, ends.T)
@@ -156,7 +200,8 @@ class _Boundary:
         grazing = np.bincount(ray, (leaves != 0) & (turns == 0).any(axis=0), len(block)) > 0
         twice = np.flatnonzero((np.bincount(ray, leaves, len(block)) > 1) & ~grazing)
         if len(twice):
-            raise MeshError(
+            raise Tangle(
                 f"Cell {self.cells[block[twice[0]]]} overlaps another cell, or itself, near "
-                f"{place(self.probes[:, block[twice[0]]])}. Remove one, or cut a cell with a cavity in two."
+                f"{place(self.probes[:, block[twice[0]]])}. Remove one, or cut a cell with a cavity in two.",
+                self.cells[block[twice]],
             )

@@ -8,6 +8,7 @@ from ..boxtree import BoxTree
 from ..rows import fans, runs, spans, tidied
 from ..topology import Topology, resolution, reverse, volumes
 from .inputs import check_range
+from .precision import MOST_MOVED
 
 _FLAT = 1e-13  # an area or an angle below this, relative to the cell, is rounding
 _ON_EDGE = 1e-6  # a node this near an edge, relative to its length, hangs on it: files round coordinates
@@ -41,6 +42,18 @@ def polygon_topology(points: Array, cells: Ragged) -> Topology:
         face_simplices=Ragged.of(points.take(faces, axis=0)[:, None]),
         cell_simplices=triangles,
     )
+
+
+def with_hanging_nodes(points: Array, loops: Ragged, lone: Array, errors: Array) -> Ragged:
+    """The loops with the nodes that hang on their `lone` sides, though rounding has moved the points by `errors`."""
+    start, end = loops.values[lone], loops.values[loops.following[lone]]
+    cells = loops.take(loops.rows[lone])
+    corners = points[cells.values] - points[start][cells.rows]
+    clockwise = cells.sum(_cross(corners, corners[cells.following])) < 0
+    edges = np.column_stack([np.where(clockwise, end, start), np.where(clockwise, start, end)])
+    found, nodes = _hanging_nodes(points, edges, _near_pairs(points[edges], MOST_MOVED), errors)
+    order = np.lexsort((np.where(clockwise[found], -1, 1) * np.arange(len(found)), found))
+    return _insert(loops, np.arange(len(loops.values)), lone[found[order]], nodes[order])[0]
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -116,15 +129,17 @@ def _connect(loops: Ragged, n_points: int) -> tuple[Array, Array, Array]:
     return faces, cell_faces, face_cells
 
 
-def _near_pairs(edges: Array) -> tuple[Array, Array]:
+def _near_pairs(edges: Array, near: float = _ON_EDGE) -> tuple[Array, Array]:
     """Ordered pairs of distinct edges (n, 2, 2) whose boxes nearly touch."""
     low, high = edges.min(axis=1), edges.max(axis=1)
-    margin = _ON_EDGE * (high - low).sum(axis=1, keepdims=True)
+    margin = near * (high - low).sum(axis=1, keepdims=True)
     first, second = BoxTree(low - margin, high + margin).query(low - margin, high + margin)
     return first[first != second], second[first != second]
 
 
-def _hanging_nodes(points: Array, edges: Array, pairs: tuple[Array, Array]) -> tuple[Array, Array]:
+def _hanging_nodes(
+    points: Array, edges: Array, pairs: tuple[Array, Array], errors: Array | None = None
+) -> tuple[Array, Array]:
     """Pairs (edge, point inside it) where boundary edges lie back to back, sorted along each edge."""
     start = points[edges[pairs[0], :1]]
     tangent = points[edges[pairs[0], 1:]] - start
@@ -132,9 +147,17 @@ def _hanging_nodes(points: Array, edges: Array, pairs: tuple[Array, Array]) -> t
     offset, length2 = points[nodes] - start, _dot(tangent, tangent)
     along, across = _dot(offset, tangent) / length2, _cross(tangent, offset) / length2
     tolerance = _ON_EDGE + resolution(points) / np.sqrt(length2)
+    moved = np.zeros_like(tolerance)
+    if errors is not None:
+        moves = errors[nodes].max(axis=1, keepdims=True) + errors[edges[pairs[0]]].max(axis=1, keepdims=True)
+        moved = _dot(moves, np.abs(tangent[..., ::-1])) / length2
+        moved = np.minimum(moved, MOST_MOVED * np.minimum(np.abs(along[:, :1] - along[:, 1:]), 1))
+    tolerance = tolerance + moved
     facing = (np.abs(across) <= tolerance).all(axis=1) & (along[:, 0] > along[:, 1])
     # The far side of a thin cell or a thin gap also passes those tests, but not within a hair of its own length.
-    facing &= np.abs(across[:, 0] - across[:, 1]) <= 1e-3 * np.abs(along[:, 0] - along[:, 1])
+    facing &= (
+        np.abs(across[:, 0] - across[:, 1]) <= 1e-3 * np.abs(along[:, 0] - along[:, 1]) + 2 * moved[:, 0]
+    )
     pair, end = np.nonzero(facing[:, None] & (along > tolerance) & (along < 1 - tolerance))
     found, node, along = pairs[0][pair], nodes[pair, end], along[pair, end]
     _, distinct = np.unique(found * len(points) + node, return_index=True)

@@ -16,9 +16,11 @@ from .facets import Facets, flatten, triangulate
 from .inputs import as_loops, check_range
 from .overlaps import check_boundary
 from .shells import add_hanging_nodes, fingerprints, orient
+from .tangles import MOST_TANGLED, Tangle
 from .tiling import tetrahedralise
 
 _THIN = 1e-13  # a cell that is thinner than this, relative to its size, has no volume
+_TRIES = 30  # splittings of the warped faces of a tangled cell
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -27,10 +29,12 @@ class Polyhedra:
 
     loops: Ragged
     offsets: Array
+    rounded: bool = False
+    """Whether the points come from a file, so that a face which their last digit bends is still one flat face."""
 
     def take(self, cells: Array) -> Polyhedra:
         sizes = np.diff(self.offsets)[cells]
-        return Polyhedra(self.loops.take(ranges(self.offsets[cells], sizes)), offsets_of(sizes))
+        return Polyhedra(self.loops.take(ranges(self.offsets[cells], sizes)), offsets_of(sizes), self.rounded)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -66,16 +70,35 @@ def as_polyhedra(cells: Any) -> Polyhedra:
             "Each cell must be a list of faces, and each face a list of point numbers: "
             "a tetrahedron is [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]."
         ) from None
-    return Polyhedra(as_loops(faces, "face"), read_only(offsets))
+    return Polyhedra(
+        as_loops(faces, "face"), read_only(offsets), isinstance(cells, Polyhedra) and cells.rounded
+    )
 
 
 def polyhedron_topology(points: Array, cells: Polyhedra) -> Topology:
     """Orient, check and connect polyhedra.
 
     A warped face is split into flat ones, for which points may be appended to `points`. A hanging node
-    on an edge of a cell is added to the faces that omit it.
+    on an edge of a cell is added to the faces that omit it. Whether a thin cell with warped faces is tangled
+    depends on how these are split, so such a cell is tried in several ways.
     """
-    facets, sides, face_cells, wholes = _flat_faces(*_connect(points, cells))
+    tries, split = np.zeros(len(cells) + 1, np.int64), np.zeros(len(cells), bool)
+    first = ""
+    for _ in range(_TRIES):
+        try:
+            return _topology(points, cells, tries, split)
+        except Tangle as tangle:
+            first = first or str(tangle)
+            if len(tangle.cells) > MOST_TANGLED or not split[tangle.cells].any():
+                break
+            tries[tangle.cells] += 1
+    raise MeshError(first)
+
+
+def _topology(points: Array, cells: Polyhedra, tries: Array, split: Array) -> Topology:
+    """`tries` counts each cell's failures so far. `split` is set for the cells that have a warped face."""
+    facets, sides, face_cells, wholes = _flat_faces(*_connect(points, cells), tries, cells.rounded)
+    split[:] = sides.sizes > np.diff(cells.offsets)
     triangles = triangulate(facets, face_cells[:, 0])
     tetrahedra = tetrahedralise(facets, triangles, sides, face_cells[:, 0])
     points, faces = read_only(facets.points), facets.loops
@@ -94,8 +117,8 @@ def polyhedron_topology(points: Array, cells: Polyhedra) -> Topology:
     return topology
 
 
-def _connect(points: Array, cells: Polyhedra) -> tuple[Facets, Ragged, Array, Ragged]:
-    """The distinct faces, the faces of each cell, the cells of each face, and each face as it was given."""
+def _connect(points: Array, cells: Polyhedra) -> tuple[Facets, Ragged, Array, Ragged, Array]:
+    """The distinct faces, each cell's faces, each face's cells, each face as given, and each cell's thickness."""
     given, offsets = _tidy(cells, len(points))
     owners = np.repeat(np.arange(len(cells)), np.diff(offsets))
     loops = given
@@ -108,20 +131,28 @@ def _connect(points: Array, cells: Polyhedra) -> tuple[Facets, Ragged, Array, Ra
         if not len(gaps):
             break
         loops = add_hanging_nodes(points, loops, gaps)
-    _check_volumes(facets, sides, volumes)
+    thickness = _checked_thickness(facets, sides, volumes)
     inner = first != last
     face_cells = np.column_stack([owners[first], owners[last]])
     face_cells[~inner, 1] = -1
     _check_opposite(facets, inner & (outward[first] == outward[last]), *face_cells.T)
     wholes = facets.loops if loops is given else given.take(first)
-    return facets.turned(~outward[first]), sides, face_cells, wholes
+    return facets.turned(~outward[first]), sides, face_cells, wholes, thickness
 
 
 def _flat_faces(
-    facets: Facets, sides: Ragged, face_cells: Array, wholes: Ragged
+    facets: Facets,
+    sides: Ragged,
+    face_cells: Array,
+    wholes: Ragged,
+    thickness: Array,
+    tries: Array,
+    rounded: bool,
 ) -> tuple[Facets, Ragged, Array, Ragged]:
     """The same, with each warped face replaced by its flat parts."""
-    facets, parts = flatten(facets, face_cells[:, 0])
+    thickness = np.append(thickness * rounded, np.inf)
+    seeds = tries[face_cells].sum(axis=1) if tries.any() else None
+    facets, parts = flatten(facets, face_cells[:, 0], np.minimum(*thickness[face_cells.T]), seeds)
     if len(parts.values) > len(parts):
         face_cells, wholes = face_cells[parts.rows], wholes.take(parts.rows)
         split = parts.take(sides.values)
@@ -191,7 +222,8 @@ def _rows(loops: Ragged, rising: Array) -> Ragged:
     return Ragged.from_sizes(loops.values[np.repeat(chosen, loops.sizes)], loops.sizes[rising])
 
 
-def _check_volumes(facets: Facets, sides: Ragged, volumes: Array) -> None:
+def _checked_thickness(facets: Facets, sides: Ragged, volumes: Array) -> Array:
+    """Twice the volume of each cell over its surface."""
     sizes, surfaces = np.empty((2, len(sides)))
     for cells, positions in blocks(sides):
         faces = sides.values[positions]
@@ -202,6 +234,7 @@ def _check_volumes(facets: Facets, sides: Ragged, volumes: Array) -> None:
             f"Cell {some(flat)} has no volume: its points, near {place(facets.centres[:, sides[flat[0]][0]])}, "
             "lie in a plane, or it is twisted. Remove it."
         )
+    return 2 * volumes / surfaces
 
 
 def _check_opposite(facets: Facets, same_side: Array, first: Array, second: Array) -> None:

@@ -7,6 +7,7 @@ from ..._errors import MeshError, place, some
 from ..rows import blocks
 from ..topology import resolution
 from .facets import Facets, cross, dot, gather, norm
+from .precision import MOST_MOVED, rounding_errors
 
 _ON_EDGE = 1e-6  # a node this near an edge, relative to its length, hangs on it: files round coordinates
 
@@ -95,7 +96,10 @@ def add_hanging_nodes(points: Array, loops: Ragged, gaps: Array) -> Ragged:
     edge, offset = gather(points, high) - gather(points, low), gather(points, nodes) - gather(points, low)
     length, along = norm(edge), dot(edge, offset)
     hanging = (along > 0) & (along < dot(edge, edge))
-    hanging &= norm(cross(edge, offset)) <= length * (_ON_EDGE * length + resolution(points))
+    errors = rounding_errors(points)
+    moved = np.linalg.norm(errors[nodes] + np.maximum(errors[low], errors[high]), axis=1)
+    moved = np.minimum(moved, MOST_MOVED * length)
+    hanging &= norm(cross(edge, offset)) <= length * (_ON_EDGE * length + resolution(points) + moved)
     # One node for each edge: the caller comes back for the others.
     keys, chosen = np.unique((low * n + high)[hanging], return_index=True)
     start, end = loops.values, loops.values[loops.following]

@@ -10,6 +10,7 @@ from ..rows import BLOCK
 from ..topology import resolution, volumes
 from .carving import carve
 from .facets import EPS, Facets, dot, gather
+from .tangles import for_each
 
 _PAIRS = 1 << 18  # pairs of a side and an apex on trial that go through NumPy together
 
@@ -32,13 +33,13 @@ def tetrahedralise(facets: Facets, triangles: Ragged, sides: Ragged, owners: Arr
         apexes[:, cells] = cones.best_apexes(cells)
         solved[cells], counts[cells], needed[cones.positions(cells)] = cones.judge(cells, apexes[:, cells])
 
-    carved = []
-    for cells in _batches(everything[~solved], sides.sizes[~solved] ** 2, _PAIRS):
+    def carving(cells: Array) -> tuple[Array, Array]:
         surfaces = cones.surfaces(cells, np.ones(sides.sizes[cells].sum(), bool))
         pieces = carve(Ragged(facets.points[surfaces.values], surfaces.offsets), cells, cones.rounding)
         counts[cells] = pieces.sizes
-        carved.append((cells, pieces.values))
+        return cells, pieces.values
 
+    carved = for_each(carving, _batches(everything[~solved], sides.sizes[~solved] ** 2, _PAIRS))
     tetrahedra = Ragged.from_sizes(np.empty((counts.sum(), 4, 3)), counts)
     solid = np.empty(len(tetrahedra.values), bool)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Array, Ragged
 from ..._errors import MeshError
 from ..checks.polyhedra import Polyhedra
-from .shapes import POLYHEDRON
+from .shapes import POLYHEDRON, by_corners, joined
 
 
 @attrs.define(eq=False)
@@ -30,6 +30,16 @@ class Contents:
     boundaries: list[str] = attrs.field(factory=list)
     """Groups that the file declares to be boundaries: they stay even if empty."""
     regions: list[str] = attrs.field(factory=list)
+    kinds: dict[str, str] = attrs.field(factory=dict)
+    """Boundary -> its kind, in the file's own word."""
+    partners: dict[str, str] = attrs.field(factory=dict)
+    """Boundary -> the one that the file makes its periodic copy."""
+    twins: list[Array] = attrs.field(factory=list)
+    """Rows of a point and its periodic copy, where the file says no more."""
+    hidden: list[Array] = attrs.field(factory=list)
+    """Elements that are listed, but no part of the mesh."""
+    pieces: list[int] = attrs.field(factory=list)
+    """The first of each run of points that were added together."""
     curved: bool = False
     """Whether the reader left out nodes of higher order."""
     connected: bool = False
@@ -42,6 +52,7 @@ class Contents:
     def add_points(self, points: Array) -> int:
         """Add (n, 2) or (n, 3) points and return the number of the first."""
         first = len(self.points)
+        self.pieces.append(first)
         self.points = np.concatenate([self.points, np.pad(points, ((0, 0), (0, 3 - points.shape[1])))])
         return first
 
@@ -60,10 +71,27 @@ class Contents:
     def name(self, name: str, elements: Array) -> None:
         self.groups.setdefault(name, []).append(elements)
 
+    def name_points(self, name: str, points: Array) -> None:
+        """Name a set of nodes, unless it is all of them, which is no boundary."""
+        points = np.union1d(self.point_groups.get(name, points), points)
+        if len(points) < len(self.points):
+            self.point_groups[name] = points
+
+    def name_faces(self, name: str, faces: list[Ragged]) -> None:
+        """Add faces of cells, given by their corners, and name them."""
+        if faces:
+            corners = joined(faces)
+            self.name(name, self.add(by_corners(corners.sizes), corners))
+
     def tag(self, elements: Array, tags: Array, names: Mapping[int, str] | None = None) -> None:
         """Group elements by an integer each. A tag with no name is named by its number."""
         for tag, members in split(elements, tags).items():
             self.name((names or {}).get(tag) or str(tag), members)
+
+    def tag_unless_zero(self, elements: Array, tags: Array) -> None:
+        """The same for a format in which zero everywhere means that there are no groups."""
+        if tags.any():
+            self.tag(elements, tags)
 
     def attach(self, name: str, elements: Array, values: Array) -> None:
         """Give the elements one value, or one row of values, each."""

@@ -37,14 +37,15 @@ def solids(shapes: Array, corners: Ragged, polyhedra: list[Polyhedra]) -> Polyhe
         pattern = _FACE_SIZES[shapes[0]]
         loops = Ragged(read_only(values), read_only(offsets_of(np.tile(pattern, len(shapes)))))
         return Polyhedra(loops, np.arange(len(shapes) + 1) * len(pattern))
+    if (shapes == POLYHEDRON).all():
+        return joined_polyhedra(polyhedra)
     local, sizes = _FACE_CORNERS.take(shapes), _FACE_SIZES.take(shapes)
     values = corners.values[np.repeat(corners.offsets[:-1], local.sizes) + local.values]
     loops = Ragged.from_sizes(values, sizes.values)
     general = shapes == POLYHEDRON
     if not general.any():
         return Polyhedra(loops, sizes.offsets)
-    counts = np.concatenate([sizes.sizes, *(np.diff(part.offsets) for part in polyhedra)])
-    pool = Polyhedra(joined([loops, *(part.loops for part in polyhedra)]), offsets_of(counts))
+    pool = joined_polyhedra([Polyhedra(loops, sizes.offsets), *polyhedra])
     return pool.take(np.where(general, len(shapes) + np.cumsum(general) - 1, np.arange(len(shapes))))
 
 
@@ -58,6 +59,11 @@ def joined(parts: list[Ragged]) -> Ragged:
         return parts[0]
     values = np.concatenate([part.values for part in parts])
     return Ragged.from_sizes(values, np.concatenate([part.sizes for part in parts]))
+
+
+def joined_polyhedra(parts: list[Polyhedra]) -> Polyhedra:
+    counts = np.concatenate([np.diff(part.offsets) for part in parts])
+    return Polyhedra(joined([part.loops for part in parts]), offsets_of(counts))
 
 
 def grid_points(axes: list[Array]) -> Array:

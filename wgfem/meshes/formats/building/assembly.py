@@ -3,16 +3,19 @@
 import numpy as np
 
 from ...._arrays import Array, Ragged, offsets_of, ranges
-from ...._errors import MeshError, place, some
+from ...._errors import MeshError, place
 from ...checks.inputs import as_points
+from ...checks.overlaps import check_rounded_matching
 from ...checks.polyhedra import Polyhedra
+from ...checks.precision import rounding_errors
 from ...mesh import Mesh, PolygonMesh, PolyhedronMesh, renamed, topology_of
 from ...rows import tidied
 from ...topology import resolution, set_keys
 from ..contents import Contents, renumbered
-from ..shapes import CORNERS, DIMENSIONS, joined, solids
-from .refinement import with_fine_faces
-from .repairs import first_equal, merged_points, thin_walls
+from ..shapes import CORNERS, DIMENSIONS, POLYHEDRON, joined, joined_polyhedra, solids
+from .naming import face_boundaries, periodic_partners, point_boundaries
+from .refinement import with_fine_edges, with_fine_faces
+from .repairs import first_equal, merged_points, on_their_cells, thin_walls
 
 _PLANE = 1e-6  # a mesh this thin, relative to its width, is flat
 
@@ -21,6 +24,8 @@ def assemble(contents: Contents) -> Mesh:
     """The elements of the highest dimension become the cells."""
     shapes = np.concatenate([np.zeros(0, np.int64), *contents.shapes])
     dimensions = DIMENSIONS[shapes]
+    for hidden in contents.hidden:
+        dimensions[hidden] = -1
     dim = int(dimensions.max(initial=0))
     if dim < 2:
         found = "only lines or points" if len(shapes) else "nor any other element"
@@ -32,7 +37,10 @@ def assemble(contents: Contents) -> Mesh:
     elements = np.flatnonzero(is_cell)
     loops, offsets = corners if is_cell.all() else corners.take(elements), np.arange(len(elements) + 1)
     if dim == 3:
-        cells = solids(shapes[elements], loops, contents.polyhedra)
+        shown, polyhedra = is_cell[shapes == POLYHEDRON], contents.polyhedra
+        if not shown.all():
+            polyhedra = [joined_polyhedra(polyhedra).take(np.flatnonzero(shown))]
+        cells = solids(shapes[elements], loops, polyhedra)
         loops, offsets = renumbered(cells.loops, n_points), cells.offsets
     groups = {key: np.concatenate(parts) for key, parts in contents.groups.items()}
     named = np.zeros(len(shapes), bool)
@@ -41,7 +49,7 @@ def assemble(contents: Contents) -> Mesh:
     face_elements = np.flatnonzero(named & (dimensions == dim - 1))
     faces = corners.take(face_elements)
 
-    points, number = _points(contents, loops, faces, dim)
+    points, number, faces, rows = _points(contents, loops, faces, dim)
     faces = tidied(Ragged(number[faces.values], faces.offsets))
     loops = tidied(loops if len(points) == n_points else Ragged(number[loops.values], loops.offsets))
     mesh, cell_numbers = _mesh(points, loops, offsets, contents.connected)
@@ -53,11 +61,11 @@ def assemble(contents: Contents) -> Mesh:
         if is_cell[members].any():
             regions[key] = cell_of[members[is_cell[members]]]
     boundaries = {key: np.zeros(0, np.int64) for key in contents.boundaries}
-    boundaries |= _boundaries(mesh, faces, face_elements, groups, contents)
-    for key, members in contents.point_groups.items():
-        outer = _faces_on(mesh, number[members], regions.get(key))
-        if key not in boundaries and len(outer):
-            boundaries[key] = outer
+    boundaries |= face_boundaries(mesh, faces, face_elements[rows], groups, contents)
+    point_groups = {key: number[members] for key, members in contents.point_groups.items()}
+    boundaries |= point_boundaries(mesh, point_groups, boundaries, regions)
+    if contents.twins:
+        contents.partners |= periodic_partners(mesh, boundaries, number[np.concatenate(contents.twins)])
     cell_data = {
         key: _cell_values(key, parts, cell_of, mesh.n_cells, contents.notes)
         for key, parts in contents.data.items()
@@ -81,8 +89,11 @@ def _corners(shapes: Array, nodes: Ragged) -> Ragged:
     return Ragged.from_sizes(nodes.values[ranges(nodes.offsets[:-1], counts)], counts)
 
 
-def _points(contents: Contents, loops: Ragged, faces: Ragged, dim: int) -> tuple[Array, Array]:
-    """The points that cells use, once each, and the new number of each point of the file, or -1."""
+def _points(contents: Contents, loops: Ragged, faces: Ragged, dim: int) -> tuple[Array, Array, Ragged, Array]:
+    """The points that cells use, once each, and the new number of each point of the file, or -1.
+
+    Then the named `faces` and the row of each: one that lies in a slit stands for both of its sides.
+    """
     if not len(loops.values):
         raise MeshError("Its cells list no points. Export the file again.")
     used = np.zeros(len(contents.points), bool)
@@ -94,9 +105,16 @@ def _points(contents: Contents, loops: Ragged, faces: Ragged, dim: int) -> tuple
     points = as_points(points)
     if dim == 2:
         points = points.take(_plane_axes(points.compress(used, axis=0), contents.advice), axis=1)
-    target = np.arange(len(points))
+    target, rows = np.arange(len(points)), np.arange(len(faces))
     if not contents.connected:
         target = merged_points(points, loops, used)
+        if not used[faces.values].all():
+            sides = (
+                loops
+                if dim == 3
+                else Ragged.of(np.column_stack([loops.values, loops.values[loops.following]]))
+            )
+            faces, rows = on_their_cells(faces, sides, target, used, np.array(contents.pieces))
         wall = thin_walls(faces, target, used)
         if len(wall):
             target[wall] = wall
@@ -106,13 +124,14 @@ def _points(contents: Contents, loops: Ragged, faces: Ragged, dim: int) -> tuple
             )
     kept = np.zeros(len(points), bool)
     kept[target[used]] = True
-    return points.compress(kept, axis=0), np.where(kept, np.cumsum(kept) - 1, -1)[target]
+    return points.compress(kept, axis=0), np.where(kept, np.cumsum(kept) - 1, -1)[target], faces, rows
 
 
 def _plane_axes(points: Array, advice: str) -> list[int]:
     extents = np.array([np.ptp(coordinate) for coordinate in points.T])
     normal = 2 - int(extents[::-1].argmin())
-    if extents[normal] > _PLANE * np.median(extents) + resolution(points):
+    noise = resolution(points) + min(2 * rounding_errors(points)[:, normal].max(), 1e-4 * np.median(extents))
+    if extents[normal] > _PLANE * np.median(extents) + noise:
         raise MeshError(
             f"Its cells form a surface in space, of size {place(extents)}, with no constant coordinate. "
             f"A 2D mesh must lie in a plane such as z = 0, and a 3D mesh needs solid cells. {advice}"
@@ -131,51 +150,18 @@ def _mesh(points: Array, loops: Ragged, offsets: Array, connected: bool) -> tupl
     cells = Polyhedra(loops, offsets)
     if not new.all():
         cells, keys = cells.take(np.flatnonzero(new)), keys.take(np.flatnonzero(new))
-    if not (plane or connected):
-        cells = with_fine_faces(points, cells, keys.values)
-    del keys  # the next line needs the most memory
-    mesh = PolygonMesh(points, cells.loops) if plane else PolyhedronMesh(points, cells)
+    errors = np.zeros(0) if connected else rounding_errors(points)
+    mesh: Mesh
+    if plane:
+        mesh = PolygonMesh(points, with_fine_edges(points, cells.loops, errors))
+    else:
+        if not connected:
+            cells = with_fine_faces(points, cells, keys.values, errors)
+        del keys  # the next line needs the most memory
+        mesh = PolyhedronMesh(points, Polyhedra(cells.loops, cells.offsets, rounded=True))
+        if errors.any():
+            check_rounded_matching(topology_of(mesh))
     return mesh, (np.cumsum(new) - 1)[first]
-
-
-def _boundaries(
-    mesh: Mesh, faces: Ragged, elements: Array, groups: dict[str, Array], contents: Contents
-) -> dict[str, Array]:
-    """The outer faces of each group; `faces` are the points of the named `elements`."""
-    if not len(faces):
-        return {}
-    rows, found = topology_of(mesh).find_faces(faces)
-    matches = Ragged.from_sizes(found, np.bincount(elements[rows], minlength=contents.count))
-    stray = np.zeros(contents.count, bool)
-    stray[elements] = (matches.sizes[elements] == 0) & (faces.sizes >= mesh.dim)
-    boundaries, strays, inner = {}, [], []
-    for key, members in groups.items():
-        listed = matches.take(members).values
-        outer = listed[mesh.face_cells[listed, 1] < 0]
-        if len(outer):
-            boundaries[key] = outer
-        if stray[members].any():
-            strays.append(repr(key))
-        if len(outer) < len(listed) and key in contents.boundaries:
-            inner.append(repr(key))
-    if strays:
-        contents.notes.append(f"Group {some(strays)} lists faces that belong to no cell. They are left out.")
-    if inner:
-        contents.notes.append(
-            f"Boundary {some(inner)} lists faces between two cells. These stay open, unnamed."
-        )
-    return boundaries
-
-
-def _faces_on(mesh: Mesh, points: Array, region: Array | None) -> Array:
-    """The outer faces that lie on the points, unless these are just the points of the region of the same name."""
-    topology = topology_of(mesh)
-    marked = np.zeros(len(mesh.points) + 1, bool)
-    marked[points] = True
-    if region is not None and marked[topology.cell_points.take(region).values].all():
-        return np.zeros(0, np.int64)
-    faces = topology.given_faces.take(mesh.boundary_faces)
-    return mesh.boundary_faces[faces.sum((~marked[faces.values]).astype(np.int64)) == 0]
 
 
 def _cell_values(

@@ -1,22 +1,33 @@
-"""Hanging nodes in 3D: a coarse cell lists one face where its refined neighbours list several."""
+"""Hanging nodes: a coarse cell lists one face where its refined neighbours list several."""
 
 import numpy as np
 
-from ...._arrays import Array, Ragged, offsets_of
+from ...._arrays import Array, Ragged, offsets_of, scramble
 from ...boxtree import BoxTree
+from ...checks.polygons import with_hanging_nodes
 from ...checks.polyhedra import Polyhedra
+from ...checks.precision import MOST_MOVED
 from ...topology import resolution
 
 _ON_FACE = 1e-6  # a point this near a face, relative to its size, lies on it: files round coordinates
 
 
-def with_fine_faces(points: Array, cells: Polyhedra, keys: Array) -> Polyhedra:
+def with_fine_edges(points: Array, loops: Ragged, errors: Array) -> Ragged:
+    """The polygons with the hanging nodes that rounding has moved off their edges. A mesh finds the others itself."""
+    if not errors.any() or (loops.sizes < 3).any():
+        return loops
+    names = scramble(loops.values)
+    lone = _unpaired(names + names[loops.following])
+    return with_hanging_nodes(points, loops, lone, errors) if len(lone) else loops
+
+
+def with_fine_faces(points: Array, cells: Polyhedra, keys: Array, errors: Array) -> Polyhedra:
     """The cells, each convex face that smaller faces cover exactly giving way to those. `keys` identify faces."""
     lone = _unpaired(keys) if len(keys) else keys
     if not len(lone):
         return cells
     owners = np.searchsorted(cells.offsets, lone, side="right")
-    coarse, fine = _covered(points, cells.loops.take(lone), owners)
+    coarse, fine = _covered(points, cells.loops.take(lone), owners, errors)
     if not len(coarse):
         return cells
     counts = np.maximum(np.bincount(lone[coarse], minlength=len(keys)), 1)
@@ -36,7 +47,7 @@ def _unpaired(keys: Array) -> Array:
     return passed[np.isin(keys[passed], single)]
 
 
-def _covered(points: Array, loops: Ragged, owners: Array) -> tuple[Array, Array]:
+def _covered(points: Array, loops: Ragged, owners: Array, errors: Array) -> tuple[Array, Array]:
     """Pairs (coarse, fine) of loops, sorted, where the fine ones tile the coarse one and meet its corners."""
     starts, corners = loops.offsets[:-1], points[loops.values]
     spokes = corners - corners[starts][loops.rows]
@@ -44,7 +55,8 @@ def _covered(points: Array, loops: Ragged, owners: Array) -> tuple[Array, Array]
     areas = np.linalg.norm(vectors, axis=1)
     normals = vectors / np.where(areas > 0, areas, 1)[:, None]
     low, high = np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)
-    slack = _ON_FACE * (high - low).max(axis=1) + resolution(points)
+    sizes, moved = (high - low).max(axis=1), 2 * np.maximum.reduceat(errors[loops.values].sum(axis=1), starts)
+    slack = _ON_FACE * sizes + resolution(points) + np.minimum(moved, MOST_MOVED * areas / sizes)
     warp = np.maximum.reduceat(np.abs(np.vecdot(spokes, normals[loops.rows])), starts)
     middles = loops.sum(corners) / loops.sizes[:, None]
     fine, coarse = BoxTree(low - slack[:, None], high + slack[:, None]).query(middles, middles)
@@ -64,5 +76,5 @@ def _covered(points: Array, loops: Ragged, owners: Array) -> tuple[Array, Array]
     cover = np.bincount(coarse, np.abs(np.vecdot(vectors[fine], normals[coarse])), len(loops))
     parts = loops.take(fine)
     met = np.isin(loops.rows * len(points) + loops.values, coarse[parts.rows] * len(points) + parts.values)
-    tiled = (np.abs(cover - areas) <= 10 * slack * (high - low).max(axis=1)) & (loops.sum(1 - met) == 0)
+    tiled = (np.abs(cover - areas) <= 10 * slack * sizes) & (loops.sum(1 - met) == 0)
     return coarse[tiled[coarse]], fine[tiled[coarse]]
