@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from pathlib import Path
 
 from ._errors import WgfemError
@@ -14,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What Windows calls Latin-1, with Latin-1's own characters in its gaps.
+_WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_GARBLED = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ¤¦¨¬¯´¸]|[a-z][ÂÃ]")
 
 
 def read_bytes(path: PathLike, error: type[WgfemError] = WgfemError) -> bytes:
@@ -52,15 +56,18 @@ def decode(data: bytes) -> str:
         text = data.decode(wide, errors="replace")
     else:
         data = data.removeprefix(codecs.BOM_UTF8)
-        for encoding in ("utf-8", "cp1252", "latin-1"):  # what Windows calls Latin-1 is cp1252
-            try:
-                text = data.decode(encoding)
-                break
-            except UnicodeDecodeError:
-                continue
+        text = data.decode(errors="replace")
+        # Where some accents are sound UTF-8, the other bytes are strays, and must not change how those are read.
+        if "\ufffd" in text and text.replace("\ufffd", "").isascii() and "\ufffd".encode() not in data:
+            text = codecs.charmap_decode(data, "strict", _WINDOWS)[0]
     if "\r" in text:  # two in a row come from translating line ends twice
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def is_garbled(name: str) -> bool:
+    """Whether a stray byte seems to have got into a name."""
+    return bool(_GARBLED.search(name))
 
 
 def wide_encoding(data: bytes) -> str | None:

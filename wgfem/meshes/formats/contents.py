@@ -40,10 +40,14 @@ class Contents:
     """Elements that are listed, but no part of the mesh."""
     pieces: list[int] = attrs.field(factory=list)
     """The first of each run of points that were added together."""
+    numbering: str = ""
+    """Whose order the nodes of higher order are in: a key of `orders.LAYOUTS`."""
     curved: bool = False
     """Whether the reader left out nodes of higher order."""
     connected: bool = False
     """Whether the file says which cells are neighbours, so that points in one place must stay apart."""
+    verbatim: bool = False
+    """Whether the names were stored in a way that no stray byte would survive."""
     advice: str = "Export the cells as well as their boundary."
     """The cure for a file with no cells."""
     notes: list[str] = attrs.field(factory=list)

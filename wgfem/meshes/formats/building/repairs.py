@@ -23,13 +23,13 @@ def first_equal(keys: Array) -> Array:
     return first[inverse]
 
 
-def merged_points(points: Array, loops: Ragged, used: Array) -> Array:
-    """For each point, the one that stands for it."""
+def merged_points(points: Array, loops: Ragged, used: Array, only_used: bool = False) -> Array:
+    """For each point, the one that stands for it. `used` marks those of the loops."""
     keys = np.zeros(len(points), np.uint64)
     for coordinate in (points + 0.0).T:  # adding zero removes the sign of -0
         keys = scramble(keys + coordinate.view(np.uint64))
     order = np.argsort(~used, kind="stable")  # a point that a cell uses stands for one that none does
-    target = np.empty(len(points), np.int64)
+    order, target = order[: used.sum()] if only_used else order, np.arange(len(points))
     target[order] = order[first_equal(keys[order])]
     errors = 2.1 * np.linalg.norm(rounding_errors(points, used), axis=1)
     while True:

@@ -3,17 +3,19 @@
 The rules are those of "Input Syntax Rules" and the element library in the Abaqus documentation.
 """
 
+import functools
 import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ...._arrays import Array
+from ...._arrays import Array, Ragged
 from ...._errors import MeshError
 from .. import shapes
 from ..contents import Contents, Labels, split
 from ..parsing.scanning import Stream, columns, lines, numbers, too_short, whole
-from .abaqus_deck import Block, Deck
+from .abaqus_deck import Block, Deck, spelt_out
 
 _SOLID = re.compile(r"(?:(?:D|DC|A|E|EM|F)?C3D|COH3D|Q3D|SC|CSS)(\d+)")
 _FLAT = re.compile(r"(?:CP[ES]G?|(?:D|DC|A)?CG?AX|(?:D|DC|A|EM)?C2D|COH2D|COHAX|(?:SF)?M3D|R3D|D?S|STRI)(\d)")
@@ -34,6 +36,12 @@ _FACES = {  # the corners of S1, S2, ..., counted from 1 as in the manual
     shapes.WEDGE: "123 465 1452 2563 3641",
     shapes.HEXAHEDRON: "1234 5876 1562 2673 3784 4851",
 }
+_SIDES = 8  # a side of an element is known by this times the element, plus the number of the side
+_COMBINATIONS: dict[str, Callable[[Array, Array], Array]] = {
+    "UNION": np.union1d,
+    "INTERSECTION": np.intersect1d,
+    "DIFFERENCE": np.setdiff1d,
+}
 _NONE = np.zeros(0, np.int64)
 
 
@@ -42,7 +50,7 @@ def sources(path: Path) -> list[Path]:
 
 
 def read(path: Path) -> Contents:
-    deck, contents = Deck(path), Contents(advice="List them under *ELEMENT.")
+    deck, contents = Deck(path), Contents(advice="List them under *ELEMENT.", numbering="abaqus")
     tables: list[tuple[int, Array, Array]] = []
     instances = {
         name.upper(): _Scope(contents, tables, f"{name}." if len(deck.instances) > 1 else "", {}).build(
@@ -104,6 +112,7 @@ class _Scope:
         self.tables = tables  # shape, element numbers and nodes of every block so far
         self.sets: dict[str, dict[str, Array]] = {"NSET": {}, "ELSET": {}}
         self.labels: dict[str, tuple[Array, Labels, Array]] = {}  # the labels, their index, their numbers
+        self.surfaces: dict[str, tuple[str, Array]] = {}  # the type, and the nodes or the sides of elements
         self.spellings: dict[str, str] = {}
 
     def build(self, blocks: list[Block]) -> "_Scope":
@@ -218,29 +227,86 @@ class _Scope:
         return np.concatenate(parts)
 
     def _add_surface(self, block: Block) -> None:
-        name, kind = block.options.get("NAME"), block.options.get("TYPE", "ELEMENT").upper()
-        if not name or "COMBINE" in block.options or "INTERNAL" in block.options:
+        name = block.options.get("NAME")
+        kind = spelt_out(block.options.get("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
+        if not name or kind not in ("ELEMENT", "NODE"):
+            return
+        if "COMBINE" in block.options:
+            way = spelt_out(block.options["COMBINE"] or "UNION", _COMBINATIONS)
+            parts = [self._surface(field, block.what) for row in block.fields for field in row if field]
+            if way not in _COMBINATIONS or len({kind for kind, _ in parts}) != 1:
+                raise MeshError(
+                    f"The surface {name!r} is no union, intersection or difference of surfaces of one type. Correct it."
+                )
+            kind, members = parts[0][0], functools.reduce(_COMBINATIONS[way], (part for _, part in parts))
+        elif "CROP" in block.options:
+            kind, members = self._cropped(block)
+        elif kind == "NODE":
+            members = self.members("NSET", [row[0] for row in block.fields], block.what)
+        else:
+            sides = np.array([[*row, ""][1].upper() for row in block.fields], object)
+            listed = split(np.array([row[0] for row in block.fields], object), sides)
+            members = np.concatenate(
+                [
+                    _NONE,
+                    *(
+                        self._sides(self.members("ELSET", list(fields), block.what), str(side))
+                        for side, fields in listed.items()
+                    ),
+                ]
+            )
+        self.surfaces[name.upper()] = kind, members
+        if "INTERNAL" in block.options:
             return
         if kind == "NODE":
-            self._publish("NSET", name, self.members("NSET", [row[0] for row in block.fields], block.what))
-        elif kind == "ELEMENT":
-            sides = np.array([[*row, ""][1].upper() for row in block.fields], object)
-            for side, fields in split(np.array([row[0] for row in block.fields], object), sides).items():
-                self._add_faces(
-                    self._public(name), self.members("ELSET", list(fields), block.what), str(side)
-                )
+            self._publish("NSET", name, members)
+            return
+        self.contents.name(self._public(name), members[members % _SIDES == 0] // _SIDES)
+        self.contents.name_faces(
+            self._public(name), [Ragged.of(corners) for _, corners in self._faces(members)]
+        )
 
-    def _add_faces(self, name: str, elements: Array, side: str) -> None:
-        """Name one side of the elements; with no side, all. An element of a lower dimension is itself a face."""
-        top = max((shapes.DIMENSIONS[shape] for shape, _, _ in self.tables), default=0)
+    def _surface(self, name: str, what: str) -> tuple[str, Array]:
+        instance, _, rest = name.upper().partition(".")
+        if name.upper() in self.surfaces:
+            return self.surfaces[name.upper()]
+        if instance not in self.instances:
+            raise MeshError(f"In {what}, there is no surface {name!r}. Define it first.")
+        return self.instances[instance]._surface(rest, what)
+
+    def _cropped(self, block: Block) -> tuple[str, Array]:
+        """The part of a surface that has a node in a box."""
+        name, *rows = block.fields or [[""]]
+        kind, members = self._surface(name[0], block.what)
+        if len(rows) != 1:
+            raise MeshError(f"In {block.what}, CROP needs one line with a box along the axes. Give that.")
+        low, high = Stream.of(" ".join(field or "0" for field in rows[0]).encode(), block.what).table(
+            "f8", 2, 3
+        )
+        inside = ((self.contents.points >= low) & (self.contents.points <= high)).all(axis=1)
+        if kind == "NODE":
+            return kind, members[inside[members]]
+        return kind, np.concatenate(
+            [_NONE, *(sides[inside[corners].any(axis=1)] for sides, corners in self._faces(members))]
+        )
+
+    def _sides(self, elements: Array, side: str) -> Array:
+        """One side of the elements; with no side, all. An element of a lower dimension is itself a face, side 0."""
+        top, sides = max((shapes.DIMENSIONS[shape] for shape, _, _ in self.tables), default=0), [_NONE]
+        for shape, listed, _ in self.tables:
+            numbers = range(1, 1 + len(_FACES.get(shape, "").split()))
+            chosen = [number for number in numbers if side in ("", f"S{number}", f"E{number}")]
+            for number in [0] if shapes.DIMENSIONS[shape] < top else chosen:
+                sides.append(_SIDES * listed[np.isin(listed, elements)] + number)
+        return np.concatenate(sides)
+
+    def _faces(self, sides: Array) -> Iterator[tuple[Array, Array]]:
+        """Some of the sides at a time, and their corners."""
         for shape, listed, nodes in self.tables:
-            chosen = np.isin(listed, elements)
-            if shapes.DIMENSIONS[shape] < top:
-                self.contents.name(name, listed[chosen])
-                continue
             for number, face in enumerate(_FACES.get(shape, "").split(), 1):
-                if side in ("", f"S{number}", f"E{number}"):
-                    corners = nodes[chosen][:, [int(digit) - 1 for digit in face]]
-                    self.contents.name(
-                        name, self.contents.add(shapes.LINE if top == 2 else shapes.POLYGON, corners)
+                chosen = np.isin(listed, sides[sides % _SIDES == number] // _SIDES)
+                if chosen.any():
+                    yield (
+                        _SIDES * listed[chosen] + number,
+                        nodes[chosen][:, [int(digit) - 1 for digit in face]],
                     )

@@ -1,6 +1,7 @@
 """An Abaqus input file as blocks of a keyword line and its data, sorted by part and instance."""
 
 import re
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
@@ -13,11 +14,29 @@ _COMMENT = re.compile(rb"\n[ \t]*\*\*[^\n]*")
 _KEYWORD = re.compile(
     rb"\n[ \t]*\*((?:[^\n]*,\s*\n(?=[ \t]*[A-Za-z][^\n]*=))*[^\n]*)"
 )  # a comma continues it
-_INCLUDE = re.compile(rb"\n[ \t]*\*(INCLUDE[^\n]*)", re.I)
+_INCLUDE = re.compile(rb"\n[ \t]*\*(INCL(?:UDE|UD|U)?[ \t]*,[^\n]*)", re.I)
 _FIELD = re.compile(r'(?:^|,)((?:"[^"]*"|[^,])*)')
 _EMPTY_FIELD = re.compile(rb",(?=[ \t]*,[ \t,]{0,80}+[^\s,])")
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
 _MOST_FILES = 1000
+_PARAMETERS = {  # those that matter here, of each keyword that does
+    "NODE": ("INPUT", "NSET", "SYSTEM"),
+    "ELEMENT": ("TYPE", "ELSET", "INPUT"),
+    "NSET": ("NSET", "ELSET", "GENERATE", "INSTANCE", "INTERNAL", "INPUT"),
+    "ELSET": ("ELSET", "GENERATE", "INSTANCE", "INTERNAL", "INPUT"),
+    "SURFACE": ("NAME", "TYPE", "COMBINE", "CROP", "INTERNAL", "INPUT"),
+    "PART": ("NAME",),
+    "INSTANCE": ("NAME", "PART"),
+    "INCLUDE": ("INPUT",),
+    **dict.fromkeys(("ENDPART", "ENDINSTANCE", *_GENERATORS), ()),
+}
+
+
+def spelt_out(word: str, known: Iterable[str], shortest: int = 1) -> str:
+    """Abaqus ignores case and blanks, and lets any word be cut short as long as it stays distinct."""
+    word = "".join(word.upper().split())
+    matches = [full for full in known if full.startswith(word)]
+    return matches[0] if len(matches) == 1 and len(word) >= shortest else word
 
 
 def _fields(line: str) -> list[str]:
@@ -34,11 +53,12 @@ class Block:
     @classmethod
     def of(cls, line: bytes, data: bytes = b"") -> "Block":
         keyword, *fields = _fields(line.decode().replace("\n", ""))
+        keyword = spelt_out(keyword, _PARAMETERS, shortest=3)
         options = {
-            "".join(key.upper().split()): value.strip()
-            for key, _, value in (f.partition("=") for f in fields)
+            spelt_out(key, _PARAMETERS.get(keyword, ())): value.strip()
+            for key, _, value in (field.partition("=") for field in fields)
         }
-        return cls("".join(keyword.upper().split()), options, data)
+        return cls(keyword, options, data)
 
     @property
     def what(self) -> str:

@@ -3,15 +3,16 @@
 The layout is that of the Gmsh reference manual, "MSH file format" and "Legacy formats".
 """
 
+import contextlib
 import re
 from pathlib import Path
 
 import numpy as np
 
 from ...._arrays import Array, ranges
-from ...._errors import MeshError
+from ...._errors import MeshError, some
 from ...._text import decode
-from ..contents import Contents, Labels
+from ..contents import Contents, Labels, split
 from ..parsing import scanning
 from ..parsing.files import as_text, load, narrow
 from ..parsing.scanning import BinaryStream, Stream, integer, runs, shown, too_short, walkable, whole
@@ -79,7 +80,8 @@ class _File:
         self.entities: list[tuple[tuple[int, int], Array]] = []
         self.tags: list[tuple[Array, Array, Array]] = []
         self.views: dict[str, tuple[int, list[tuple[Array, Array]]]] = {}
-        self.found = Contents(advice=_ADVICE)
+        self.found = Contents(advice=_ADVICE, numbering="gmsh")
+        self.twins: list[Array] = []
 
     def contents(self) -> Contents:
         while section := _SECTION.search(self.data, self.position):
@@ -91,13 +93,10 @@ class _File:
         labels, found.points = (np.concatenate(part) for part in zip(*self.nodes))
         nodes = Labels.of_points(labels, found.points)
         found.nodes = [nodes.rows(rows) for rows in found.nodes]
-        for (dim, entity), elements in self.entities:
-            for tag in self.physical.get((dim, entity), ()):
-                found.name(self.names.get(dim, {}).get(tag) or str(tag), elements)
-        for elements, dims, tags in self.tags:
-            for dim, names in self.names.items():
-                tagged = (dims == dim) & (tags != 0)
-                found.tag(elements[tagged], tags[tagged], names)
+        self._name_groups()
+        for labels in self.twins:
+            pairs = nodes.search(labels)
+            found.twins.append(pairs[(pairs >= 0).all(axis=1), ::-1])
         known = Labels(np.concatenate(self.element_labels), "element") if self.views else None
         for name, (_, parts) in self.views.items():
             for labels, values in parts:
@@ -106,12 +105,58 @@ class _File:
                 found.attach(name, elements[elements >= 0], values[elements >= 0])
         return found
 
+    def _name_groups(self) -> None:
+        found = self.found
+        members = [
+            (dim, tag, part)
+            for (dim, key), part in self.entities
+            for tag in self.physical.get((dim, key), ())
+        ]
+        for elements, dims, tags in self.tags:
+            for dim in self.names:
+                tagged = (dims == dim) & (tags != 0)
+                members += [(dim, tag, part) for tag, part in split(elements[tagged], tags[tagged]).items()]
+        for (
+            dim,
+            tag,
+            elements,
+        ) in members:  # a sign is an orientation, unless the tag has a name with that sign
+            names = self.names[dim]
+            found.name(names.get(tag) or names.get(-tag) or str(abs(tag)), elements)
+        top = max((DIMENSIONS[shapes].max(initial=0) for shapes in found.shapes), default=0)
+        lost = [
+            name
+            for dim in range(max(top - 1, 1), top + 1)
+            for name in self.names[dim].values()
+            if name and name not in found.groups
+        ]
+        if lost:
+            found.notes.append(
+                f"No element is in the physical group {some(map(repr, dict.fromkeys(lost)))}, so that name is left out. "
+                "Format 2.2 loses groups under Mesh.SaveAll, and the signs of tags: save it with -format msh41."
+            )
+
+    def _periodic(self) -> None:
+        """Keep the pairs of a node and its master."""
+        what = self.what
+        if self.version < 4.1 and not (self.order and self.version == 4):  # with an optional line for the map
+            text = re.sub(rb"(?i)Affine[^\n]*", b"", self._text())
+            rows = scanning.lines(text, what)
+            pairs = rows.take(np.flatnonzero(rows.sizes == 2))
+            self.twins.append(whole(pairs.values, what).reshape(-1, 2))
+        elif self.version == 4.1:
+            stream = self._stream()
+            for _ in range(stream.one(self.size)):
+                stream.take("i4", 3)
+                stream.take("f8", stream.one(self.size))
+                self.twins.append(stream.table(self.size, stream.one(self.size), 2))
+
     def _read_section(self, name: bytes) -> None:
         modern = self.version >= 4
         if name == b"physicalnames":
             for dim, tag, text in _NAME.findall(self._text()):
                 for names in [self.names.get(int(dim), {})] if dim else self.names.values():
-                    names[abs(int(tag))] = decode(text.strip()).removeprefix('"').removesuffix('"')
+                    names[int(tag)] = decode(text.strip()).removeprefix('"').removesuffix('"')
         elif name in (b"entities", b"partitionedentities") and modern:
             self._entities(self._stream(), partitioned=name != b"entities")
         elif name in (b"nodes", b"nod", b"parametricnodes"):
@@ -120,6 +165,9 @@ class _File:
             self._elements4() if modern else self._elements2()
         elif name == b"elementdata":
             self._view()
+        elif name == b"periodic":
+            with contextlib.suppress(MeshError):  # writers differ here, and the mesh does not depend on it
+                self._periodic()
 
     def _end(self) -> int:
         """Where the present section ends."""
@@ -164,7 +212,7 @@ class _File:
                     parent_dim = int(stream.take("i4", 2)[0])
                     stream.take("i4", stream.one(self.size))
                 stream.take("f8", 3 if dim == 0 and self.version == 4.1 else 6)
-                tags = np.abs(stream.take("i4", stream.one(self.size))).tolist()  # the sign is an orientation
+                tags = stream.take("i4", stream.one(self.size)).tolist()
                 if parent_dim == dim:  # a cut between partitions carries the tags of what it cuts
                     self.physical[dim, entity] = tags
                 if dim:
@@ -241,7 +289,7 @@ class _File:
                 f"In {self.what}, a line has the wrong length for its type. Export the file again."
             )
         nodes = runs(values, first_tags + n_tags, sizes, self.what)
-        tags = np.where(n_tags > 0, np.abs(values[first_tags]), 0)
+        tags = np.where(n_tags > 0, values[first_tags], 0)
         self.element_labels.append(values[starts])
         self.tags.append((self.found.add(shapes, nodes), DIMENSIONS[shapes], tags))
 

@@ -40,7 +40,7 @@ _ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
 
 def read(path: Path) -> Contents:
     data = load(path)
-    contents = Contents()
+    contents = Contents(numbering="medit")
     references: dict[int, list[tuple[Array, Array]]] = {}
     for keyword, table in _binary_tables(data) if data[:4] in _ORDERS else _text_tables(as_text(data)):
         if keyword == "vertices":
@@ -52,8 +52,7 @@ def read(path: Path) -> Contents:
     contents.nodes = [renumbered(rows, len(contents.points), first=1) for rows in contents.nodes]
     for parts in references.values():
         elements, tags = map(np.concatenate, zip(*parts))
-        if tags.any():  # zero everywhere means that there are no groups
-            contents.tag(elements, tags)
+        contents.tag_unless_zero(elements, tags)
     return contents
 
 
@@ -64,8 +63,6 @@ def _checked(dim: int) -> int:
 
 
 def _text_tables(text: bytes) -> Iterator[tuple[str, Array]]:
-    if text.lstrip().startswith(b"MFEM"):
-        raise MeshError("It is in MFEM's format, not Medit's. Save it as VTK with MFEM's mesh-explorer.")
     dim = 0
     for heading, body in sections(re.sub(rb'"[^"\n]*"', b"", uncommented(text))):
         word = heading.split()[-1].decode()

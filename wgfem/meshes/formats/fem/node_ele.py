@@ -11,7 +11,7 @@ from ...._arrays import Array, offsets_of
 from ...._errors import MeshError
 from ...checks.polyhedra import Polyhedra
 from ..contents import Contents, Labels, split
-from ..parsing.files import find, load_text, suffix_of
+from ..parsing.files import find, load_text, stem_of, suffix_of
 from ..parsing.scanning import columns, lines, runs, too_long, too_short, uncommented, walkable, whole
 from ..shapes import LINE, TETRAHEDRON, TRIANGLE
 from ..vtk.vtk_cells import are_tags
@@ -25,8 +25,9 @@ def sources(path: Path) -> list[Path]:
 
 
 def _family(path: Path) -> dict[str, Path]:
-    stem = path.name[: path.name.lower().rindex(suffix_of(path))]
-    return {suffix: find(path.parent, stem + suffix) for suffix in _SUFFIXES} | {suffix_of(path): path}
+    return {suffix: find(path.parent, stem_of(path) + suffix) for suffix in _SUFFIXES} | {
+        suffix_of(path): path
+    }
 
 
 class _Lines:

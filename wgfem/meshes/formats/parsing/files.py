@@ -8,6 +8,7 @@ from ...._errors import MeshError
 from ...._text import decode, read_bytes, wide_encoding
 
 _FREE = 64 << 20  # bytes that any file may expand to
+_HEAD = 1 << 14
 _RATIO = 200  # and this many more for each of its own
 
 
@@ -47,6 +48,20 @@ def load(path: Path) -> bytes:
         raise MeshError(f"The gzip data of {path.name} are damaged ({error}). Copy it again.") from None
 
 
+def head(path: Path) -> bytes:
+    """The start of a file, unpacked and with one byte for each character: enough to tell its format."""
+    if not path.is_file():
+        read_bytes(path, MeshError)  # says why it cannot be read
+    with path.open("rb") as file:
+        data = file.read(_HEAD)
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = zlib.decompressobj(wbits=31).decompress(data, _HEAD)
+        except zlib.error:
+            return b""
+    return decode(data).encode() if wide_encoding(data) else data.removeprefix(b"\xef\xbb\xbf")
+
+
 def as_text(data: bytes) -> bytes:
     """Text in any usual encoding as UTF-8, with lines that end in \\n."""
     if b"\r" in data or b"\0" in data or not data.isascii():
@@ -68,6 +83,11 @@ def load_text(path: Path) -> bytes:
 def suffix_of(path: Path) -> str:
     """The suffix that tells the format, in lower case."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def stem_of(path: Path) -> str:
+    """The name without that suffix."""
+    return path.name[: path.name.lower().rindex(suffix_of(path))]
 
 
 def find(folder: Path, name: str) -> Path:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._arrays import Array
 from ...._errors import MeshError
-from ...._text import read_bytes
+from ...._text import decode, read_bytes
 from .files import Allowance
 
 
@@ -26,14 +26,32 @@ def opened(path: Path) -> Iterator[Any]:
         raise MeshError(f"The HDF5 file {path.name} is damaged ({error}). Copy it again.") from None
 
 
+def groups(parent: Any) -> dict[str, Any]:
+    """The groups in a group, by name. A link to another file is not followed."""
+    import h5py
+
+    inside = (name for name in parent if isinstance(parent.get(name, getlink=True), h5py.HardLink))
+    found = {name if isinstance(name, str) else decode(name): parent[name] for name in inside}
+    return {name: child for name, child in found.items() if isinstance(child, h5py.Group)}
+
+
+def text(node: Any, attribute: str) -> str:
+    value = node.attrs.get(attribute, "")
+    return (
+        value if isinstance(value, str) else decode(np.asarray(value).tobytes().partition(b"\0")[0]).strip()
+    )
+
+
 def dataset(file: Any, key: Any, allowance: Allowance) -> Array:
     """The array at a path or an object reference."""
     import h5py
 
     found = file.get(key) if key else None
     if not isinstance(found, h5py.Dataset) or found.shape is None:
-        raise MeshError(f"The file {Path(file.filename).name} has no array {key!r}. Export both files again.")
-    if found.external or found.is_virtual or found.file != file:
+        raise MeshError(
+            f"The file {Path(file.file.filename).name} has no array {key!r}. Export both files again."
+        )
+    if found.external or found.is_virtual or found.file != file.file:
         raise MeshError(f"The array {key!r} is stored in yet another file. Gather the data with h5repack.")
     allowance.spend(max(found.size, int(np.prod(found.chunks or 0, dtype=float))) * found.dtype.itemsize)
     return np.atleast_1d(found[()])

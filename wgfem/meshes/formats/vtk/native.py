@@ -83,7 +83,7 @@ def restore(contents: Contents, fields: Mapping[str, Array]) -> None:
                 "regions no longer fit and are left out."
             )
             return
-        contents.connected, contents.groups = True, {}
+        contents.connected, contents.verbatim, contents.groups = True, True, {}
         cells, stored = np.arange(contents.count), contents.data
         contents.data = {name: parts for name, parts in stored.items() if not name.startswith("wgfem:")}
         for name, (label, shape, is_bool) in index["cell_data"].items():

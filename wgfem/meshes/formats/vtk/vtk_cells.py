@@ -43,13 +43,16 @@ for _shape, _types in _TYPES.items():
     _SHAPES[list(_types)] = _shape
 _SHAPES[0] = shapes.POINT  # an empty cell, of which nothing is kept
 
-# The cell arrays in which gmsh, meshio, MFEM, GEOS, OpenGeoSys, SfePy and others keep group numbers.
+# The cell arrays in which gmsh, meshio, MFEM, GEOS, OpenGeoSys, FreeFem and others keep group numbers.
 _TAGS = (
     "gmsh:physical", "cellentityids", "medit:ref", "su2:tag", "nastran:ref",
     "avsucd:material", "material", "materialids",
     "materialid", "material_id", "mat_id", "attribute", "region", "regionid", "subdomains", "name_to_read",
+    "label", "modelregionid",
 )  # fmt: skip
 _MOST_GROUPS = 1000
+GHOSTS = "vtkGhostType"
+_HIDDEN_POINT, _HIDDEN_CELL = 2, 8 | 32  # bits of that array; a refined cell is hidden by its children
 
 
 def shapes_of(types: Array) -> Array:
@@ -119,16 +122,34 @@ def face_streams(streams: Ragged) -> Polyhedra:
     return Polyhedra(loops, offsets)
 
 
-def add_cell_data(contents: Contents, elements: Array, arrays: Mapping[str, Array]) -> None:
-    """Attach the arrays, and make groups from the one that holds group numbers."""
+def hide_cells_at(contents: Contents, elements: Array, ghosts: Array) -> None:
+    """Hide those of the last piece's elements that have a hidden point. `ghosts` marks the piece's points."""
+    hidden = _flagged(ghosts, _HIDDEN_POINT)
+    if hidden.any() and len(hidden) == len(contents.points) - contents.pieces[-1]:
+        nodes = contents.nodes[-1]
+        contents.hidden.append(elements[nodes.rows[hidden[nodes.values - contents.pieces[-1]]]])
+
+
+def _flagged(ghosts: Array, bits: int) -> Array:
+    return ghosts.reshape(len(ghosts), -1)[:, 0].astype(np.int64) & bits > 0 if len(ghosts) else ghosts > 0
+
+
+def add_cell_data(
+    contents: Contents, elements: Array, arrays: Mapping[str, Array], tagged: bool = True
+) -> None:
+    """Attach the arrays, and make groups from the one that holds group numbers, if the elements may be `tagged`."""
     for name, values in arrays.items():
-        if name != "vtkGhostType":  # ghosts repeat the cells of other pieces, and go with the repeats
+        if name != GHOSTS:
             contents.attach(name, elements, values)
+        elif _flagged(
+            values, _HIDDEN_CELL
+        ).any():  # other ghosts repeat the cells of other pieces, and go as repeats
+            contents.hidden.append(elements[_flagged(values, _HIDDEN_CELL)])
     integers = {name.lower(): values for name, values in arrays.items()}
     tags = next((name for name in _TAGS if name in integers and are_tags(integers[name])), None)
-    if tags:
-        tagged = integers[tags] > (0 if tags in _TAGS[:2] else -1)  # how gmsh and others say "none"
-        contents.tag(elements[tagged], integers[tags][tagged])
+    if tags and tagged:
+        marked = integers[tags] > (0 if tags in _TAGS[:2] else -1)  # how gmsh and others say "none"
+        contents.tag(elements[marked], integers[tags][marked])
 
 
 def are_tags(values: Array) -> bool:

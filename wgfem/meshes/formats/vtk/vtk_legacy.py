@@ -74,7 +74,8 @@ class _File:
         self.arrays: dict[str, Array] = {}
         self.cells: dict[str, Ragged] = {}
         self.cell_data: dict[str, Array] = {}
-        self.target: dict[str, Array] = {}  # where attributes go: only those of cells are kept
+        self.point_data: dict[str, Array] = {}
+        self.target: dict[str, Array] = {}  # where attributes go
         self.count, self.width = 0, 3  # of the attributes, and of the last array
 
     def words(self) -> list[bytes]:
@@ -147,7 +148,7 @@ class _File:
             )
         elif keyword in ("point_data", "cell_data"):
             self.count = integer(words[0], self.what)
-            self.target = self.cell_data if keyword == "cell_data" else {}
+            self.target = self.cell_data if keyword == "cell_data" else self.point_data
         elif keyword == "field":
             for _ in range(integer(words[1], self.what)):
                 self._field_array(self.words())
@@ -237,6 +238,8 @@ class _File:
                 cells, types = joined(parts), np.repeat(vtk_cells.POLYDATA, [len(part) for part in parts])
             elements, source = vtk_cells.add_piece(contents, points, types, cells, faces)
             n_cells = len(types)
+        if vtk_cells.GHOSTS in self.point_data:
+            vtk_cells.hide_cells_at(contents, elements, self.point_data[vtk_cells.GHOSTS])
         if any(len(values) != n_cells for values in self.cell_data.values()):
             raise MeshError(f"Its CELL_DATA are not for its {n_cells} cells. Export the file again.")
         vtk_cells.add_cell_data(

@@ -26,7 +26,7 @@ class Document:
     """A VTK XML file. `root` is its VTKFile element."""
 
     def __init__(self, data: bytes) -> None:
-        self._allowance = Allowance(len(data))
+        self.allowance = Allowance(len(data))
         data = narrow(data)
         self._appended, self._raw = memoryview(b""), False
         if start := _APPENDED.search(data):  # raw data are not XML
@@ -80,12 +80,12 @@ class Document:
 
         if not self._compressor:
             data = source.take(header(1)[0])
-            self._allowance.spend(len(data))  # many arrays could point at the same data
+            self.allowance.spend(len(data))  # many arrays could point at the same data
             return data
         n_blocks, full, last = header(3)
         packed = header(n_blocks)
         sizes = [full] * (n_blocks - 1) + [last or full]
-        self._allowance.spend(sum(sizes[:n_blocks]))
+        self.allowance.spend(sum(sizes[:n_blocks]))
         if expected is not None and sum(sizes[:n_blocks]) > expected:
             raise too_long(source.what)
         return b"".join(self._expand(source.take(n), size, source.what) for n, size in zip(packed, sizes))

@@ -1,10 +1,12 @@
 """XDMF 2 and 3, as "XDMF Model and Format" gives them. A series in time gives its first step.
 
 A further grid on the same points with one integer attribute is how FEniCS marks faces and cells: its values
-name groups.
+name groups. Such a grid may also lie in a file of its own, beside the mesh.
 """
 
+import contextlib
 import math
+import re
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -15,9 +17,10 @@ from ...._errors import MeshError
 from ...checks.polyhedra import Polyhedra
 from .. import shapes
 from ..contents import Contents, renumbered
-from ..parsing.files import Allowance
+from ..parsing.files import Allowance, head, stem_of, suffix_of
 from ..parsing.scanning import integer, runs, too_short, walkable, whole
 from . import vtk_cells
+from .marks import Marks, name_marks
 from .xdmf_arrays import Document, dimensions, option
 
 _TYPES = (  # names, code in a mixed topology, shape, number of nodes or 0 if it is given
@@ -47,31 +50,100 @@ _BY_NAME = {name: (shape, size) for names, _, shape, size in _TYPES for name in 
 _BY_CODE = {code: (shape, size) for _, code, shape, size in _TYPES}
 
 
+_FACETS = re.compile(rb"(?i)Type=.(polyline|edge_3|tri|quad|mixed|polygon)")
+_ENDINGS = re.compile(
+    r"(?i)[-_.]?(facets?|boundar(y|ies)|mf|mt|ft|lines?|edges?|surfaces?)([-_]?(region|tags|markers?))?"
+)
+
+
 def sources(path: Path) -> list[Path]:
+    files = _files(path)
+    for other in _beside(path):
+        with contextlib.suppress(MeshError):
+            files += _files(other)
+    return files
+
+
+def _files(path: Path) -> list[Path]:
     document = Document(path)
     return [path, *filter(None, map(document.file_of, document.root.iter("DataItem")))]
 
 
+def _beside(path: Path) -> list[Path]:
+    """The other XDMF files of the folder that could mark faces: those with one grid or two, and an attribute."""
+    others = (other for other in sorted(path.parent.iterdir()) if suffix_of(other) in (".xdmf", ".xmf"))
+    found = []
+    for other in others:
+        with contextlib.suppress(MeshError, OSError):
+            start = b"" if other.name == path.name else head(other)
+            kinds = re.findall(rb"(?i)<Topology[^>]*Type=.(\w+)", start)
+            solid = any(kind.lower().startswith((b"tet", b"hex", b"wed", b"pyr")) for kind in kinds)
+            if not solid and _FACETS.search(start) and not re.search(rb"(?i)Center=.Node", start):
+                found.append(other)
+    return found
+
+
 def read(path: Path) -> Contents:
-    document = Document(path)
-    reader = _Reader(document)
-    waiting, seen = document.children(document.root, "Domain")[:1], set()
-    while waiting:
-        grid = waiting.pop()
-        if grid not in seen:
-            seen.add(grid)
-            parts = document.children(grid, "Grid")
-            waiting += parts[:1] if option(grid, "CollectionType").lower() == "temporal" else parts[::-1]
-            if grid.tag == "Grid" and not parts:
-                reader.add_grid(grid)
-    return reader.contents
+    reader = _Reader(path)
+    contents, marks = reader.contents, reader.marks
+    if contents.count and not any(mark.dim < reader.dim for mark in marks):
+        marks += _marks_beside(path, contents, reader.dim)
+    name_marks(contents, marks)
+    return contents
+
+
+def _marks_beside(path: Path, contents: Contents, dim: int) -> list[Marks]:
+    """Add the marked faces of the files that are named after this one, or else of those on the same points."""
+    stem, points, found = stem_of(path), contents.points, []
+    for file in _beside(path):
+        is_named = stem_of(file).startswith(stem) and bool(_ENDINGS.fullmatch(stem_of(file)[len(stem) :]))
+        if not is_named and dim == 2 and re.search(rb"(?i)<Topology[^>]*Type=.(tri|quad)", head(file)):
+            continue
+        try:
+            other = _Reader(file)
+        except MeshError as error:
+            if is_named:
+                contents.notes.append(f"The markers in {file.name} are left out. {error}")
+            continue
+        is_same = np.array_equal(other.contents.points, points)
+        if other.dim == dim - 1 and other.marks and (is_named or is_same):
+            found.append((stem_of(file).startswith(stem), is_same, file, other))
+    marks = []
+    for related, is_same, file, other in found:
+        if related or not any(entry[0] for entry in found):
+            first, count = 0 if is_same else contents.add_points(other.contents.points), contents.count
+            for kinds, nodes in zip(other.contents.shapes, other.contents.nodes):
+                contents.add(kinds, Ragged(nodes.values + first, nodes.offsets))
+            marks += [
+                Marks(
+                    mark.dim,
+                    (mark.labels[0], mark.labels[1], stem_of(file)),
+                    mark.elements + count,
+                    mark.tags,
+                )
+                for mark in other.marks
+            ]
+    return marks
 
 
 class _Reader:
-    def __init__(self, document: Document) -> None:
-        self.document, self.contents = document, Contents()
+    def __init__(self, path: Path) -> None:
+        self.document, self.contents = Document(path), Contents(numbering="xdmf")
+        self.marks: list[Marks] = []
         self._points: dict[object, tuple[int, int]] = {}  # geometry -> its first point and their number
         self._elements: dict[object, Array] = {}
+        self._dims: dict[object, int] = {}
+        document = self.document
+        waiting, seen = document.children(document.root, "Domain")[:1], set()
+        while waiting:
+            grid = waiting.pop()
+            if grid not in seen:
+                seen.add(grid)
+                parts = document.children(grid, "Grid")
+                waiting += parts[:1] if option(grid, "CollectionType").lower() == "temporal" else parts[::-1]
+                if grid.tag == "Grid" and not parts:
+                    self.add_grid(grid)
+        self.dim = max(self._dims.values(), default=0)
 
     def _identity(self, element: Element) -> object:
         """Equal for elements that refer to the same data."""
@@ -97,6 +169,7 @@ class _Reader:
                 self._points[place] = contents.add_points(points), len(points)
             self._elements[key] = self._topology(topologies[0], kind, *self._points[place])
         elements = self._elements[key]
+        dim = self._dims.setdefault(key, int(shapes.DIMENSIONS[contents.shapes[-1]].max(initial=0)))
         arrays = {}
         for attribute in document.children(grid, "Attribute"):
             if option(attribute, "Center").lower() == "cell" and len(elements):
@@ -106,12 +179,18 @@ class _Reader:
                 shape = (-1,) if values.size == len(elements) else (len(elements), -1)
                 arrays[option(attribute, "Name", default="attribute")] = values.reshape(shape)
         tags = next(iter(arrays.values())) if len(arrays) == 1 else None
-        if tags is not None and vtk_cells.are_tags(tags):
+        if tags is not None and vtk_cells.are_tags(tags) and vtk_cells.GHOSTS not in arrays:
             marked = (tags >= 0) & (tags < 2**62)  # FEniCS leaves the rest at -1, signed or not
-            contents.tag(elements[marked], tags[marked])
+            # Parts of one mesh have points of their own, and their names are not those of groups.
+            labels = (
+                next(iter(arrays)),
+                option(grid, "Name") * (shared or dim < max(self._dims.values())),
+                "",
+            )
+            self.marks.append(Marks(dim, labels, elements[marked], tags[marked]))
             if shared and not is_first and len(elements) != len(next(iter(self._elements.values()))):
                 arrays = {}
-        vtk_cells.add_cell_data(contents, elements, arrays)
+        vtk_cells.add_cell_data(contents, elements, arrays, tagged=len(arrays) > 1)
         for subset in document.children(grid, "Set"):
             self._add_set(subset, elements, *self._points[place])
 
