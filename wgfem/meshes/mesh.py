@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -18,9 +18,13 @@ from .._files import PathLike
 from .checks.inputs import as_loops, as_points
 from .checks.polygons import polygon_topology
 from .checks.polyhedra import Polyhedra, as_polyhedra, polyhedron_topology
+from .formats.to_meshio import to_meshio
 from .formats.vtk import native
 from .locate import CHUNK, Locator, as_query
 from .topology import Topology
+
+if TYPE_CHECKING:
+    import meshio
 
 M = TypeVar("M", bound="Mesh")
 
@@ -173,6 +177,13 @@ class Mesh(Abstract):
     def write(self, path: PathLike) -> None:
         """Write a VTU file from which `meshes.read` gets this mesh back, with its names and cell data."""
         native.write(path, self._topology, self.boundaries, self.regions, self.cell_data)
+
+    def to_meshio(self, boundaries: bool = True) -> meshio.Mesh:
+        """The mesh for meshio, with flat faces, a block for each kind of cell, and regions as cell sets.
+
+        The faces of the `boundaries` follow in blocks of their own, with their names as cell sets too.
+        """
+        return to_meshio(self._topology, self.boundaries if boundaries else {}, self.regions, self.cell_data)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n_cells} cells, boundaries {list(self.boundaries)}>"

@@ -41,7 +41,7 @@ def read(path: Path) -> Contents:
         base = bases[dims.index(max(dims))]
         if dims.count(max(dims)) > 1:
             contents.notes.append(f"It has several bases. Only the first, {base.name!r}, is read.")
-        families = {family.name: family.word("FamilyBC") for family in base.all("Family_t")}
+        families = {family.name: family for family in base.all("Family_t")}
         zones = base.all("Zone_t")
         for node in zones:
             _Zone(contents, node, max(dims), families, alone=len(zones) == 1)
@@ -58,7 +58,7 @@ def _type(code: int) -> tuple[int, int]:
 
 class _Zone:
     def __init__(
-        self, contents: Contents, node: Node, dim: int, families: dict[str, str], alone: bool
+        self, contents: Contents, node: Node, dim: int, families: dict[str, Node], alone: bool
     ) -> None:
         self.contents, self.dim, self.families = contents, dim, families
         axes = [axis.values() for name in "XYZ" if (axis := node["GridCoordinates"].get(f"Coordinate{name}"))]
@@ -157,7 +157,9 @@ class _Zone:
     def _add_condition(self, node: Node) -> None:
         family, kind = node.word("FamilyName"), node.text()
         names = [node.name, *[family] * (family.lower() not in ("", node.name.lower()))]
-        kind = self.families.get(family, "") if kind == "FamilySpecified" else kind
+        if family in self.families:  # gmsh has a family for each entity, which lists its physical groups
+            names = [group.text() for group in self.families[family].all("FamilyName_t")] or names
+            kind = self.families[family].word("FamilyBC") if kind == "FamilySpecified" else kind
         if kind.startswith("BC") and kind not in ("BCGeneral", "BCTypeNull", "BCTypeUserDefined"):
             self.contents.kinds |= dict.fromkeys(names, kind)
         for name in names:

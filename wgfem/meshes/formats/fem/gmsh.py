@@ -132,7 +132,7 @@ class _File:
         ]
         if lost:
             found.notes.append(
-                f"No element is in the physical group {some(map(repr, dict.fromkeys(lost)))}, so that name is left out. "
+                f"No element is in the physical group {some(map(repr, dict.fromkeys(lost)))}, which is left out. "
                 "Format 2.2 loses groups under Mesh.SaveAll, and the signs of tags: save it with -format msh41."
             )
 

@@ -33,6 +33,12 @@ _ELEMENTS = {  # keyword -> its code in binary files, shape, number of nodes
     "quadrilateralsq3": (88, shapes.QUADRILATERAL, 16),
     "tetrahedrap3": (96, shapes.TETRAHEDRON, 20),
 }
+_UNMARKED = {
+    ("quadrilaterals", 8),
+    ("quadrilaterals", 9),
+    ("hexahedra", 20),
+    ("hexahedra", 27),
+}  # as gmsh writes
 _OLDER = {"quadrangles": "quadrilaterals", "pentahedra": "prisms", "hexaedra": "hexahedra"}
 _DIMENSION, _VERTICES, _END = 3, 4, 54
 _ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
@@ -75,7 +81,10 @@ def _text_tables(text: bytes) -> Iterator[tuple[str, Array]]:
             if keyword == "vertices":
                 yield keyword, stream.table("f8", count, _checked(dim) + 1)[:, :dim]
             else:
-                yield keyword, stream.table("i8", count, _ELEMENTS[keyword][2] + 1)
+                width = _ELEMENTS[keyword][2] + 1
+                if count and (keyword, len(stream.values) // count - 1) in _UNMARKED:
+                    width = len(stream.values) // count
+                yield keyword, stream.table("i8", count, width)
             stream.finish()
         elif re.fullmatch(r"(triangles|quadrilaterals|tetrahedra|prisms|hexahedra|pyramids)[pq]\d", keyword):
             raise MeshError(f"Its {word} are not supported. Export cells of first or second order.")

@@ -25,7 +25,9 @@ _ORDERS = {  # shape and number of nodes -> their places in VTK's order. The fil
     (shapes.TRIANGLE, 6): [0, 2, 4, 1, 3, 5],
     (shapes.QUADRILATERAL, 4): None,
     (shapes.QUADRILATERAL, 8): [0, 2, 4, 6, 1, 3, 5, 7],
-    (shapes.QUADRILATERAL, 9): [0, 2, 4, 6, 1, 3, 5, 7, 8],
+    (shapes.QUADRILATERAL, 9): None,  # the format has no complete cells, and gmsh writes its own
+    (shapes.WEDGE, 18): None,
+    (shapes.HEXAHEDRON, 27): None,
     (shapes.TETRAHEDRON, 4): None,
     (shapes.TETRAHEDRON, 10): [0, 2, 4, 9, 1, 3, 5, 6, 7, 8],
     (shapes.PYRAMID, 5): None,
@@ -39,7 +41,7 @@ _BY_SIZE = {(int(shapes.DIMENSIONS[shape]), size): shape for shape, size in _ORD
 
 
 def read(path: Path) -> Contents:
-    contents = Contents(advice="Export the cells as well, in the dataset 2412.")
+    contents = Contents(advice="Export the cells as well, in the dataset 2412.", numbering="unv")
     parts = _DELIMITER.split(b"\n" + load_text(path) + b"\n")
     if len(parts) % 2 == 0:
         raise MeshError("Its last dataset has no end. The file is cut short; export it again.")
