@@ -103,8 +103,8 @@ def _solid(topology: Topology, wholes: Array) -> Iterator[Block]:
 
 def _corners(loops: Ragged, offsets: Array, size: int, is_cone: bool) -> Array:
     """The base of each solid, which has `size` corners, and then the point that an edge leads to from each of them."""
-    bases = np.flatnonzero(loops.sizes == size)
-    bases = loops.take(bases[np.searchsorted(bases, offsets[:-1])]).values.reshape(-1, size)
+    fitting = np.flatnonzero(loops.sizes == size)
+    bases = loops.take(fitting[np.searchsorted(fitting, offsets[:-1])]).values.reshape(-1, size)
     start, end = (ends.reshape(len(bases), -1) for ends in (loops.values, loops.values[loops.following]))
     leaving = (end[:, :, None] != bases[:, None]).all(axis=2)
     edges = (leaving[:, None] & (start[:, None] == bases[:, :, None])).argmax(axis=2)
