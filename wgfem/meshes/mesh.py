@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._abstract import Abstract, abstractmethod, blaming, extensible, has_own_init
 from .._arrays import Array, Ragged, read_only
 from .._data import Data, evaluate
 from .._errors import MeshError, some
 from .._files import PathLike
+from .adaptation.agglomeration import agglomeration, pooled
+from .adaptation.draft import Draft
+from .adaptation.refinement import as_cells, refinement, translates
 from .checks.inputs import as_loops, as_points
 from .checks.polygons import polygon_topology
 from .checks.polyhedra import Polyhedra, as_polyhedra, polyhedron_topology
@@ -174,6 +178,24 @@ class Mesh(Abstract):
         boundaries = {name: after[outer & np.isin(before, faces)] for name, faces in self.boundaries.items()}
         return renamed(mesh, boundaries=boundaries, regions=self.regions, cell_data=self.cell_data)
 
+    def refined(self, cells: ArrayLike | None = None) -> Mesh:
+        """The mesh with `cells` (numbers, a mask, or all) cut into parts of about half their diameter.
+
+        Much coarser neighbours are refined too. Names and cell data follow, and boundaries that match still do.
+        """
+        return refine(self, cells)[0]
+
+    def agglomerated(self, n_cells: int) -> Mesh:
+        """About `n_cells` compact groups of cells, each as one cell. The boundary and all names are kept.
+
+        No cell crosses a region's outline. Real cell data are averaged; of others, the commonest is taken.
+        """
+        draft, labels = agglomeration(self._topology, self.regions, n_cells)
+        cell_data = {
+            name: pooled(values, labels, self.cell_measures) for name, values in self.cell_data.items()
+        }
+        return _finished(draft, self, cell_data)
+
     def write(self, path: PathLike) -> None:
         """Write a VTU file from which `meshes.read` gets this mesh back, with its names and cell data."""
         native.write(path, self._topology, self.boundaries, self.regions, self.cell_data)
@@ -239,6 +261,36 @@ def mesh_like(topology: Topology, points: Array) -> Mesh:
     if topology.dim == 2:
         return PolygonMesh(points, topology.cell_points)
     return PolyhedronMesh(points, Polyhedra(topology.side_points, topology.cell_faces.offsets, rounded=True))
+
+
+def refine(
+    mesh: Mesh, cells: ArrayLike | None, pairs: Sequence[tuple[Array, Array]] | None = None
+) -> tuple[Mesh, Array]:
+    """`mesh.refined(cells)` and the parent of each of its cells.
+
+    `pairs` are the faces and partners that must go on matching; by default, all named boundaries that match.
+    """
+    old = topology_of(mesh)
+    pairs = translates(old, mesh.boundaries) if pairs is None else pairs
+    marked = as_cells(cells, old.n_cells)
+
+    def attempt(warping: bool) -> tuple[Mesh, Array]:
+        draft = refinement(old, marked, pairs, warping)
+        cell_data = {name: values[draft.parents] for name, values in mesh.cell_data.items()}
+        return _finished(draft, mesh, cell_data), draft.parents
+
+    try:
+        return attempt(warping=True)
+    except MeshError:  # a warped cut can leave a very thin, twisted cell; a flat one cannot
+        return attempt(warping=False)
+
+
+def _finished(draft: Draft, old: Mesh, cell_data: Mapping[str, Array]) -> Mesh:
+    """The checked mesh of a draft, with the names of the `old` one."""
+    mesh = (PolygonMesh if old.dim == 2 else PolyhedronMesh)(*draft.connectivity())
+    boundaries = draft.boundaries(topology_of(mesh), old.boundaries)
+    regions = {name: np.flatnonzero(np.isin(draft.parents, own)) for name, own in old.regions.items()}
+    return renamed(mesh, boundaries=boundaries, regions=regions, cell_data=cell_data)
 
 
 def _select(where: Data, centroids: Array, what: str, item: str) -> Array:
