@@ -40,6 +40,13 @@ def blocks(rows: Ragged) -> Iterator[tuple[Array | slice, Array]]:
             yield alike[span], rows.offsets[alike[span]] + np.arange(size)[:, None]
 
 
+def joined(*loops: Ragged) -> Ragged:
+    """The rows of each, one after another."""
+    return Ragged.from_sizes(
+        np.concatenate([rows.values for rows in loops]), np.concatenate([rows.sizes for rows in loops])
+    )
+
+
 def tidied(loops: Ragged) -> Ragged:
     """Loops without the points that follow themselves, as in a triangle that is written as a quadrilateral."""
     if any((run.values == run.values[run.following]).any() for _, _, run in runs(loops)):

@@ -5,9 +5,10 @@ import numpy as np
 
 from ..._arrays import Array, Ragged
 from ..checks.facets import tangents
+from ..rows import joined
 from ..topology import area_vectors
 from .draft import Draft
-from .loops import area_vectors_of, chained, dot, edges_of, joined, linked, numbered, uncancelled
+from .loops import area_vectors_of, chained, dot, edges_of, linked, numbered, uncancelled
 from .splitting import Planes, split_faces
 
 

@@ -4,9 +4,10 @@ import attrs
 import numpy as np
 
 from ..._arrays import Array, Ragged
+from ..rows import joined
 from ..topology import resolution
 from .draft import Draft
-from .loops import area_vectors_of, chained, dot, edges_of, joined, linked, numbered, preceding, uncancelled
+from .loops import area_vectors_of, chained, dot, edges_of, linked, numbered, preceding, uncancelled
 
 _FLAT = 1e-11  # an angle below this is rounding
 _SWEPT = 0.3  # of a cell's area, the most that straightening one of its faces may move

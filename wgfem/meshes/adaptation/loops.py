@@ -12,11 +12,6 @@ def edges_of(faces: Ragged, dim: int) -> tuple[Array, Array, Array]:
     return faces.rows, faces.values, faces.values[faces.following]
 
 
-def joined(*parts: Ragged) -> Ragged:
-    values, sizes = zip(*((part.values, part.sizes) for part in parts))
-    return Ragged.from_sizes(np.concatenate(values), np.concatenate(sizes))
-
-
 def preceding(loops: Ragged) -> Array:
     """The position of the previous value in each row, taken as a loop."""
     before = np.arange(-1, len(loops.values) - 1)

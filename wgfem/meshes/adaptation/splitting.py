@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from ..._arrays import Array, Ragged, ranges
+from ..rows import joined
 from .draft import Draft
-from .loops import area_vectors_of, cycles, dot, joined
+from .loops import area_vectors_of, cycles, dot
 
 
 @attrs.frozen(eq=False)

@@ -49,12 +49,6 @@ def without_holes(pieces: Array) -> tuple[Array, Array]:
     return pieces, origins
 
 
-def joined(*loops: Ragged) -> Ragged:
-    return Ragged.from_sizes(
-        np.concatenate([rows.values for rows in loops]), np.concatenate([rows.sizes for rows in loops])
-    )
-
-
 def without_repeats(loops: Ragged) -> Ragged:
     return loops.keep(loops.values != loops.values[loops.following])
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...._arrays import Array, Ragged, offsets_of
 from ...checks.polyhedra import Polyhedra
 from ...mesh import Mesh, PolyhedronMesh, topology_of
-from .loops import joined
+from ...rows import joined
 from .seeds import Frame, Sizing, relaxation
 from .space import Diagram, first_diagram, lloyd_step, mesh_of, space_mesh, without_short_edges
 

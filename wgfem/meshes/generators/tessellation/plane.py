@@ -6,7 +6,8 @@ import numpy as np
 
 from ...._arrays import Array, Ragged
 from ...mesh import Mesh, PolygonMesh
-from .loops import areas_of, joined, polygons_in, rings_of, shapes_of, weld, without_holes
+from ...rows import joined
+from .loops import areas_of, polygons_in, rings_of, shapes_of, weld, without_holes
 from .outline import Outline
 from .seams import match_sides
 from .seeds import Frame, Sizing, relaxation, scatter, too_fine, weighted_centroids

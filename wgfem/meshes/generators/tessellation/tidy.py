@@ -6,7 +6,8 @@ from collections import defaultdict
 import numpy as np
 
 from ...._arrays import Array, Ragged
-from .loops import areas_of, joined, shapes_of, twins_of, without_repeats
+from ...rows import joined
+from .loops import areas_of, shapes_of, twins_of, without_repeats
 
 SHORT = 0.15  # of the root of a cell's area; a regular hexagon's edges have 0.62
 _SCRAP = 0.75  # of a cell's due area
