@@ -70,7 +70,9 @@ def test_every_kind_of_cell_is_halved(name):
     assert np.median(new.cell_diameters / mesh.cell_diameters[parents]) == pytest.approx(0.5, abs=0.15)
 
 
-@pytest.mark.parametrize("towards", ["corner", "random", pytest.param("worst", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "towards", ["random", *(pytest.param(way, marks=pytest.mark.slow) for way in ("corner", "worst"))]
+)
 @pytest.mark.parametrize("name", FAMILIES)
 def test_shapes_stay_bounded(name, towards):
     mesh, random = FAMILIES[name](), np.random.default_rng(1)
