@@ -7,12 +7,29 @@ from .forms import BilinearForm, LinearForm, TrilinearForm
 from .meshes import Mesh
 from .output.pictures import plot_mesh
 from .output.series import TimeSeries
-from .pdes.conditions import Dirichlet, Flux, Neumann, Pressure, Slip, Traction, Velocity
+from .pdes.conditions import (
+    Condition,
+    Dirichlet,
+    Flux,
+    Neumann,
+    Periodic,
+    Pressure,
+    Robin,
+    Slip,
+    Traction,
+    Velocity,
+)
 from .pdes.darcy.problem import Darcy
+from .pdes.darcy.solution import DarcySolution
+from .pdes.flow.outlet import Outlet
 from .pdes.flow.problem import NavierStokesPseudostress, Stokes
+from .pdes.flow.solution import FlowSolution
+from .pdes.loading import load
 from .pdes.problem import Problem
-from .pdes.saving import load
 from .pdes.solution import Solution
+from .pdes.sources import PointSource
+from .pdes.transport.problem import Transport
+from .pdes.transport.solution import TransportSolution
 from .solvers import NonlinearSolver
 from .spaces import WeakSpace
 from .systems.equations import FreeConstant
@@ -22,9 +39,12 @@ from .verification.manufactured import Manufactured, ManufacturedFlow
 
 __all__ = [
     "BilinearForm",
+    "Condition",
     "ConvergenceError",
     "Darcy",
+    "DarcySolution",
     "Dirichlet",
+    "FlowSolution",
     "Flux",
     "FreeConstant",
     "LinearForm",
@@ -35,14 +55,20 @@ __all__ = [
     "NavierStokesPseudostress",
     "Neumann",
     "NonlinearSolver",
+    "Outlet",
+    "Periodic",
+    "PointSource",
     "Pressure",
     "Problem",
     "ProblemError",
+    "Robin",
     "Slip",
     "Solution",
     "Stokes",
     "TimeSeries",
     "Traction",
+    "Transport",
+    "TransportSolution",
     "TrilinearForm",
     "Velocity",
     "WeakSpace",

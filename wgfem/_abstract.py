@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 
 import attrs
 
+from ._data import Data
 from ._errors import ProblemError, WgfemError
 
 __all__ = ["Abstract", "abstractmethod", "blaming", "extensible", "has_own_init"]
@@ -22,7 +23,7 @@ class IncompleteClass(ProblemError, TypeError):
 class Abstract(ABC):  # noqa: B024 - its subclasses declare the methods
     """An abstract class whose incomplete subclasses are told what to supply."""
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
         missing = sorted(cls.__abstractmethods__)
         if missing:
             needs = " ".join(
@@ -42,7 +43,7 @@ def extensible(cls: type[T]) -> type[T]:
     """
     fields: dict[str, Any] = attrs.fields_dict(cls)  # type: ignore[arg-type]
 
-    def assign(self: Any, name: str, value: Any) -> None:
+    def assign(self: object, name: str, value: object) -> None:
         if name in fields and name in self.__dict__:
             raise attrs.exceptions.FrozenInstanceError
         for key in [key for key in self.__dict__ if key not in fields]:
@@ -55,6 +56,21 @@ def extensible(cls: type[T]) -> type[T]:
             setattr(cls, name, default.factory() if hasattr(default, "factory") else default)
     cls.__setattr__ = assign  # type: ignore[method-assign]
     return cls
+
+
+def own_option(instance: object, owner: type, name: str) -> Data:
+    """One of the owner's options; or its default, if a subclass has a member of that name, and so another use for it."""
+    for cls in type(instance).__mro__:
+        if cls is owner:
+            return getattr(instance, name)
+        declared = name in vars(cls).get("__annotations__", ())
+        if (
+            declared
+            or (name in vars(cls) and "__attrs_attrs__" not in vars(cls))
+            or callable(vars(cls).get(name))
+        ):
+            break
+    return attrs.fields_dict(owner)[name].default
 
 
 def has_own_init(instance: object) -> bool:

@@ -30,6 +30,11 @@ def ranges(starts: Array, sizes: Array) -> Array:
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
 
 
+def multiply(matrices: Array, vectors: Array) -> Array:
+    """(c, a) from matrices (c or 1, a, b) and vectors (c, b)."""
+    return vectors @ matrices[0].T if len(matrices) == 1 else (matrices @ vectors[..., None])[..., 0]
+
+
 def scramble(numbers: Array) -> Array:
     """Spread integers over 64 bits (SplitMix64), so that sums of them identify sets."""
     bits = numbers.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)

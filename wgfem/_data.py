@@ -39,6 +39,37 @@ def depends_on_time(data: Data) -> bool:
     return isinstance(data, tuple | list) and any(depends_on_time(part) for part in data)
 
 
+def without_deltas(data: Data) -> Data:
+    """The data with every DiracDelta taken as zero, which is what evaluating it does."""
+    if isinstance(data, tuple | list):
+        return [without_deltas(part) for part in data]
+    sympy = sys.modules.get("sympy")
+    return data.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero) if sympy and is_symbolic(data) else data
+
+
+def refuse_deltas(data: Data, what: str) -> None:
+    """Quadrature cannot see a DiracDelta. One that is multiplied by zero, as from |x|³, does no harm."""
+    if isinstance(data, tuple | list):
+        for part in data:
+            refuse_deltas(part, what)
+    elif is_symbolic(data) and hasattr(data, "tolist"):
+        refuse_deltas(data.tolist(), what)
+    elif is_symbolic(data):
+        import sympy
+
+        expression = data.doit()
+        for delta in expression.atoms(sympy.DiracDelta):
+            weight = sympy.Dummy()
+            factor = expression.xreplace({delta: weight}).diff(weight)
+            axis = min(delta.free_symbols, key=str, default=weight)
+            roots = sympy.solve(delta.args[0], axis) if delta.args[0].is_polynomial(axis) else []
+            if not roots or any(factor.subs(axis, root) != 0 for root in roots):
+                raise ProblemError(
+                    f"Cannot use {what}: no quadrature can see its {delta}. Spread it over a cell or a face; for "
+                    "a well, give Darcy or Transport a wgfem.PointSource."
+                )
+
+
 def evaluate(
     data: Data,
     points: Array,
@@ -87,7 +118,7 @@ def _values(data: Data, points: Array, time: float) -> Array:
         if hasattr(data, "tolist"):
             column = len(data.shape) == 2 and 1 in data.shape
             return _values(list(data) if column else data.tolist(), points, time)
-        return _stack(_call(_compile(data, len(points)), [*points, time], {}), points.shape[1])
+        return _stack(_call(compiled(data, len(points)), [*points, time], {}), points.shape[1])
     if callable(data):
         return _stack(_call_with_coordinates(data, points, time), points.shape[1])
     if isinstance(data, tuple | list) or (isinstance(data, np.ndarray) and data.ndim):
@@ -101,7 +132,7 @@ def _join(parts: list[Array]) -> Array:
     return np.stack(parts)
 
 
-def _stack(result: Any, n: int) -> Array:
+def _stack(result: object, n: int) -> Array:
     """What a function returned, as (*shape, n)."""
     if isinstance(result, tuple | list):
         if len(result) == n > 3 and np.isscalar(result[0]):
@@ -122,7 +153,7 @@ def _stack(result: Any, n: int) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(expression: Any, dim: int) -> Callable[..., Any]:
+def compiled(expression: Data, dim: int) -> Callable[..., Array]:
     import sympy
 
     names = (*AXES[:dim], "t")
@@ -134,22 +165,20 @@ def _compile(expression: Any, dim: int) -> Callable[..., Any]:
             "Substitute a number for it"
         )
     renamed = expression.xreplace({symbol: arguments[symbol.name] for symbol in expression.free_symbols})
-    regular = renamed.doit().replace(
-        sympy.DiracDelta, lambda *_: sympy.S.Zero
-    )  # as from |x|³: zero off the kink
+    regular = without_deltas(renamed.doit())
     return sympy.lambdify(list(arguments.values()), regular, modules=["scipy", "numpy"], cse=True)
 
 
-def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+def _parameters(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     try:
         return inspect.signature(function).parameters
     except (TypeError, ValueError):  # builtins and ufuncs have no signature
         return {}
 
 
-def _call_with_coordinates(function: Callable[..., Any], points: Array, time: float) -> Any:
+def _call_with_coordinates(function: Callable[..., object], points: Array, time: float) -> object:
     parameter = _parameters(function).get("t")
-    arguments: list[Any] = list(points.copy())  # a function may well change its arguments in place
+    arguments: list[object] = list(points.copy())  # a function may well change its arguments in place
     names = [name for name in _parameters(function) if name in AXES]
     if sorted(names) == list(AXES[: len(points)]):  # as in lambda y, x: ...
         arguments = [arguments[AXES.index(name)] for name in names]
@@ -158,7 +187,7 @@ def _call_with_coordinates(function: Callable[..., Any], points: Array, time: fl
     return _call(function, arguments, {} if parameter is None else {"t": time})
 
 
-def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, float]) -> Any:
+def _call(function: Callable[..., object], arguments: list[object], keywords: dict[str, float]) -> object:
     try:
         return function(*arguments, **keywords)
     except WgfemError:

@@ -1,8 +1,10 @@
 """The errors that wgfem raises, and the phrases that their messages share."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, SupportsFloat
 
 
 class WgfemError(Exception):
@@ -20,13 +22,29 @@ class ProblemError(WgfemError):
 class ConvergenceError(WgfemError):
     """An iteration failed. `history` holds the steps that it took."""
 
-    def __init__(self, message: str, history: Sequence[Any] = ()) -> None:
+    def __init__(self, message: str, history: Sequence[SupportsFloat] = ()) -> None:
         super().__init__(message)
-        self.history = tuple(history)
+        self.history: tuple[Any, ...] = tuple(history)
+
+
+class RoundingError(ConvergenceError):
+    """An iteration failed for want of digits, so no other way to the solution would help."""
 
 
 class WgfemWarning(UserWarning):
     """The result is usable, but may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    """Give a `WgfemWarning` at the line of the user's program that led here."""
+    frame, level = inspect.currentframe(), 1
+    while (
+        frame
+        and frame.f_back
+        and frame.f_globals.get("__name__", "").partition(".")[0] in ("wgfem", "functools", "contextlib")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, WgfemWarning, stacklevel=level)
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> str:
@@ -34,12 +52,15 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> str:
     names = [str(option) for option in known]
     by_lower_case = {option.lower(): option for option in names}
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    close = [
+        option for option in by_lower_case if close and option[:-1] == close[0][:-1] == str(name)
+    ] or close
     hint = f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
     choices = f"Known: {', '.join(map(repr, names))}." if names else "There are none."
     return f"Unknown {kind} {name!r}.{hint} {choices}"
 
 
-def some(numbers: Iterable[Any], most: int = 5) -> str:
+def some(numbers: Iterable[object], most: int = 5) -> str:
     """The first few of many numbers: '3, 4, 9, 12, 13 and 70 more'."""
     items = list(numbers)
     rest = f" and {len(items) - most} more" if len(items) > most else ""

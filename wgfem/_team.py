@@ -4,9 +4,10 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import TracebackType
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from ._arrays import Array
 from ._errors import WgfemError
 
+T = TypeVar("T")
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("PMI_RANK", "PMI_SIZE"),
@@ -51,9 +53,21 @@ class Team:
             self.communicator.Allreduce(sys.modules["mpi4py.MPI"].IN_PLACE, array)
         return array
 
-    def gather(self, value: Any) -> list[Any]:
+    def least(self, array: Array) -> Array:
+        """The least over the ranks, entry by entry, in place."""
+        if self.size > 1:
+            mpi = sys.modules["mpi4py.MPI"]
+            self.communicator.Allreduce(mpi.IN_PLACE, array, mpi.MIN)
+        return array
+
+    def gather(self, value: T) -> list[T]:
         """Every rank's value, in rank order."""
         return [value] if self.size == 1 else list(self.communicator.allgather(value))
+
+    def once(self, work: Callable[[], T]) -> T | None:
+        """Do some work on the first rank, while the others wait to learn whether it failed."""
+        with self.together():
+            return work() if self.rank == 0 else None
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -86,7 +100,7 @@ def end_together(team: Team) -> None:
         return
     show, meeting = sys.excepthook, team.communicator.Dup()
 
-    def hook(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
+    def hook(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
         everyone = meeting.Ibarrier()
         patience = time.monotonic() + 3 + math.log2(1 + team.rank)  # the lowest rank that failed speaks first
         while not (met := everyone.Test()) and time.monotonic() < patience:

@@ -16,15 +16,18 @@ from ._errors import ProblemError
 
 __all__ = ["ddt", "div", "dot", "grad", "laplacian", "outer", "t", "x", "y", "z"]
 
+Symbolic = Any
+"""A sympy expression or matrix, or what can be made into one; sympy has no annotations."""
+
 x, y, z, t = sympy.symbols("x y z t")  # with no assumptions, so that they equal the user's own
 _COORDINATES = {symbol.name: symbol for symbol in (x, y, z, t)}
 _REAL = {symbol: sympy.Symbol(name, real=True) for name, symbol in _COORDINATES.items()}
 _DIMENSION: contextvars.ContextVar[int | None] = contextvars.ContextVar("dimension", default=None)
 
 
-def grad(u: Any, dim: int | None = None) -> Any:
+def grad(u: Symbolic, dim: int | None = None) -> Symbolic:
     """The gradient of a scalar, or of a vector: grad(u)[i, j] is ∂u_i/∂x_j."""
-    u = _tensor(u)
+    u = tensor_of(u)
     if isinstance(u, sympy.MatrixBase):
         return sympy.ImmutableMatrix.hstack(*(_diff(u, axis) for axis in (x, y, z)[: dim or u.rows]))
     return sympy.ImmutableMatrix(
@@ -32,9 +35,9 @@ def grad(u: Any, dim: int | None = None) -> Any:
     )
 
 
-def div(u: Any) -> Any:
+def div(u: Symbolic) -> Symbolic:
     """The divergence of a vector, or of each row of a matrix."""
-    u = _tensor(u)
+    u = tensor_of(u)
     if not isinstance(u, sympy.MatrixBase):
         raise ProblemError(f"div needs a vector or a matrix, and {u} is a scalar.")
     if u.cols == 1:
@@ -42,38 +45,38 @@ def div(u: Any) -> Any:
     return sympy.ImmutableMatrix([div(u.row(i)) for i in range(u.rows)])
 
 
-def laplacian(u: Any) -> Any:
+def laplacian(u: Symbolic) -> Symbolic:
     return div(grad(u))
 
 
-def ddt(u: Any) -> Any:
+def ddt(u: Symbolic) -> Symbolic:
     """The derivative in time."""
-    return _diff(_tensor(u), t)
+    return _diff(tensor_of(u), t)
 
 
-def dot(a: Any, b: Any) -> Any:
+def dot(a: Symbolic, b: Symbolic) -> Symbolic:
     """a·b of two vectors, or a matrix times a vector: dot(grad(u), w) is w·∇u."""
-    a, b = _tensor(a), _tensor(b)
+    a, b = tensor_of(a), tensor_of(b)
     if a.cols == 1:
         return a.dot(b) if b.cols == 1 else b.T * a
     return a * b
 
 
-def outer(a: Any, b: Any) -> Any:
+def outer(a: Symbolic, b: Symbolic) -> Symbolic:
     """outer(a, b)[i, j] = a[i] b[j]."""
-    return _tensor(a) * _tensor(b).T
+    return tensor_of(a) * tensor_of(b).T
 
 
 @functools.lru_cache(maxsize=256)
-def _diff(u: Any, axis: Any) -> Any:
+def _diff(u: Symbolic, axis: Symbolic) -> Symbolic:
     """The derivative for real coordinates, which |x| and sqrt(x²) need."""
     return u.xreplace(_REAL).diff(_REAL[axis]).xreplace({real: plain for plain, real in _REAL.items()})
 
 
-def _tensor(value: Any) -> Any:
+def tensor_of(value: Symbolic) -> Symbolic:
     """A number, an expression or nested tuples of them, in this module's symbols. Text is never parsed."""
 
-    def scalar(part: Any) -> Any:
+    def scalar(part: Symbolic) -> Symbolic:
         try:
             expression = sympy.sympify(part, strict=True)
         except sympy.SympifyError:
@@ -93,7 +96,7 @@ def _tensor(value: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _in_dimension(dim: int) -> Iterator[None]:
+def in_dimension(dim: int) -> Iterator[None]:
     token = _DIMENSION.set(dim)
     try:
         yield

@@ -13,7 +13,7 @@ from pytest import approx
 
 from wgfem import Problem, WgfemWarning, __version__, meshes
 from wgfem.cli.init import EXAMPLES
-from wgfem.solvers.linear.solver import petsc
+from wgfem.solvers.linear import petsc
 from wgfem.verification import paper
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX pipes and terminals")

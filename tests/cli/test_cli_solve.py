@@ -160,7 +160,7 @@ def test_the_fields_that_pass_the_check_are_those_that_can_be_drawn(wgfem, gener
         output = {{ state = "s.npz" }}
         """)
     flow = load("s.npz")
-    subject = _Subject(View(flow.mesh, None, None, 1), flow._drawable())
+    subject = _Subject(View(flow.mesh, None, None, 1), flow.drawable())
     assert set(drawable(flow.mesh)) == {*subject._parts, "mesh"}
 
 

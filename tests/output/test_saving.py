@@ -178,7 +178,7 @@ def test_the_format_can_be_read_from_its_description(tmp_path):
     velocity = (y**2 + x * y, x**2 - y**2 / 2)
     wgfem.Stokes(meshes.rectangles(1), degree=1, boundary=Velocity(velocity)).solve().save(tmp_path / "a")
     header, members = unpack(tmp_path / "a")
-    assert (header["format"], header["version"], header["kind"]) == ("wgfem state", 1, "flow")
+    assert (header["format"], header["version"], header["kind"]) == ("wgfem state", 2, "flow")
 
     def legendre(n, s):
         return np.sqrt(2 * n + 1) * np.polynomial.Legendre.basis(n)(2 * s - 1)
@@ -222,7 +222,7 @@ def test_missing_and_foreign_files(tmp_path):
 
 def test_a_newer_version(state, tmp_path):
     header, members = state
-    refused(pack(tmp_path / "a.npz", header | {"version": 2}, members), "newer wgfem.*Upgrade")
+    refused(pack(tmp_path / "a.npz", header | {"version": 3}, members), "newer wgfem.*Upgrade")
 
 
 def test_nothing_is_unpickled(state, tmp_path):

@@ -97,9 +97,3 @@ def test_problems_are_values():
     problem = NavierStokesPseudostress(MESH, boundary=boundary)
     boundary.clear()
     assert problem.boundary == LID
-
-
-def test_drag_that_drowns_viscosity_points_to_darcy():
-    boundary = {"left": Velocity((1, 0)), "right": Traction(0), "*": wgfem.Slip()}
-    with pytest.raises(wgfem.ConvergenceError, match=r"Use wgfem\.Darcy"):
-        wgfem.Stokes(family("hexagons", 4), permeability=1e-16, boundary=boundary).solve()

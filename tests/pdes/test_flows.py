@@ -117,7 +117,8 @@ def test_viscosity_by_region_array_or_function_gives_two_layer_couette_flow():
 
 
 def test_stabilisation_by_cell_takes_effect():
-    mesh = family("hexagons", 3).with_region("upper", lambda x, y: y > 0.5)
+    """A square's width across each face is its diameter, so there the default is the paper's, with ρ = 1/(30ν)."""
+    mesh = family("rectangles", 3).with_region("upper", lambda x, y: y > 0.5)
     default, same, other = (
         cavity(mesh, 10, stabilisation=rho).solve().velocity(inside(mesh))
         for rho in (None, 1 / 3, {"upper": 10, "*": 1 / 3})
@@ -160,6 +161,6 @@ def test_a_million_points_take_little_memory():
     assert peak < 150e6
 
 
-def test_degree_0_warns_where_drag_outweighs_viscosity():
-    with pytest.warns(wgfem.WgfemWarning, match="Darcy"):
-        cavity(family("hexagons", 3), degree=0, permeability=1e-6).solve()
+def test_the_published_scheme_warns_at_degree_0_where_drag_outweighs_viscosity():
+    with pytest.warns(wgfem.WgfemWarning, match="Use the default"):
+        cavity(family("hexagons", 3), 1, degree=0, permeability=1e-6, convection="conservative").solve()

@@ -31,7 +31,7 @@ def test_orders_in_2d(name, degree, convection):
     ("name", "degree", "sizes"),
     [
         ("tetrahedra", 1, (3, 6)),
-        ("prisms", 1, (2, 4)),
+        ("prisms", 1, (3, 5)),
         ("voronoi3d", 1, (2, 4)),
         *(
             pytest.param(name, degree, sizes, marks=pytest.mark.slow)

@@ -199,7 +199,7 @@ def test_weak_divergence_of_the_solution_is_minus_the_projected_force(degree):
         mesh, degree=degree, force=force, convection="conservative", boundary=wgfem.Velocity((y, x))
     ).solve()
     wanted = -projection(mesh, degree + 1, force)[1]
-    np.testing.assert_allclose(solution._divergence.coefficients, wanted, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(solution.record.parameters["divergence"], wanted, rtol=0, atol=1e-9)
 
 
 class GraphNorm(BilinearForm):
@@ -233,7 +233,7 @@ def test_picard_from_zero_converges_on_example_1(degree):
     )
     solution = problem.solve(solvers.Picard(absolute_tol=1e-6))
     assert 3 < len(solution.history) <= 25
-    assert solution._distance(problem.solve(solvers.Newton())) < 1e-5
+    assert solution.distance_to(problem.solve(solvers.Newton())) < 1e-5
 
 
 def test_picard_fails_with_the_factor_that_the_paper_freezes():

@@ -21,11 +21,12 @@ from wgfem import (
     meshes,
     solvers,
 )
-from wgfem.pdes.running import as_solver, make_system
+from wgfem.pdes.discrete import equations_of
+from wgfem.pdes.running import Runner
 from wgfem.solvers.linear.choice import Fastest
 from wgfem.solvers.linear.multifrontal import _Tree
 from wgfem.solvers.linear.solver import checked
-from wgfem.solvers.nonlinear.solver import reuse
+from wgfem.solvers.nonlinear import reuse
 from wgfem.systems import memory
 from wgfem.verification import paper
 
@@ -35,6 +36,12 @@ OPEN = {
     "top": Slip(),
     "*": Velocity((0, 0)),
 }
+
+
+def posed(problem, solver=None):
+    run = Runner(problem, equations_of(problem), solver).run()
+    run.pose(0.0)
+    return run
 
 
 def factorisations(solution, degree):
@@ -62,9 +69,9 @@ def test_factored_jacobian_inverts_finite_differences(convection, boundary):
         boundary=boundary,
         convection=convection,
     )
-    system = make_system(problem, as_solver(None))
+    system = posed(problem)
     rng = np.random.default_rng(0)
-    x, other = (system._start(rng.uniform(-0.05, 0.05, system._numbering.size)) for _ in range(2))
+    x, other = (system.conform(rng.uniform(-0.05, 0.05, len(system.rest()))) for _ in range(2))
     slope = (system.residual(x + 1e-6 * (other - x)) - system.residual(x - 1e-6 * (other - x))) / 2e-6
     assert system.norm(system.linearise(x).solve(slope) - (other - x)) < 1e-5 * system.norm(other - x)
     assert system.norm(system.linearise(x, "picard").solve(slope) - (other - x)) > 1e-3 * system.norm(
@@ -196,8 +203,16 @@ MATRICES = {
 
 
 def condensed(problem):
-    system = make_system(problem, as_solver(None))
-    return system._condense(system._start({}), "newton")[1]
+    seen = []
+
+    class Spy(solvers.LinearSolver):
+        def factor(self, matrix):
+            seen.append(matrix)
+            return np.copy
+
+    run = posed(problem, Spy())
+    run.linearise(run.rest())
+    return seen[0]
 
 
 @pytest.mark.parametrize("name", MATRICES)
@@ -235,7 +250,7 @@ def test_pardiso_analyses_once_and_serves_time_steps(monkeypatch):
     solution = problem.solve(solvers.Newton(linear=solvers.Pardiso()))
     assert factorisations(solution, 1) > len(made) == 1
     assert difference(solution, problem.solve(solvers.SuperLU())) < 1e-9
-    assert Fastest(stepping=True).choose(condensed(problem).pattern) == solvers.Pardiso()
+    assert Fastest().choose(condensed(problem).pattern, stepping=True) == solvers.Pardiso()
 
 
 @pytest.mark.parametrize(

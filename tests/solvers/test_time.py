@@ -70,7 +70,11 @@ def test_kinetic_energy_never_grows_without_a_force():
 
 
 def test_stabilised_mass_keeps_the_pressure_from_locking():
-    class PlainMass(wgfem.Stokes):
+    class Published(wgfem.Stokes):
+        def spaces(self):
+            return super().spaces() | {"velocity": wgfem.spaces.HybridSpace(2, 1, rank=1)}
+
+    class PlainMass(Published):
         def mass(self):
             return [wgfem.forms.Mass(test="velocity")]
 
@@ -79,7 +83,7 @@ def test_stabilised_mass_keeps_the_pressure_from_locking():
         next(kind.manufactured(family("hexagons", 8), exact, viscosity=1e-7).evolve(1, 1)).errors(exact)[
             "velocity"
         ]
-        for kind in (wgfem.Stokes, PlainMass)
+        for kind in (Published, PlainMass)
     ]
     assert errors[0] < errors[1] / 5
 

@@ -13,13 +13,13 @@ import attrs
 from .._data import evaluate
 from .._errors import ProblemError, WgfemError, WgfemWarning
 from .._team import Team
+from ..meshes.mesh import same_mesh
 from ..output.series import TimeSeries
+from ..pdes.loading import load
 from ..pdes.problem import Problem
-from ..pdes.running import same_mesh
-from ..pdes.saving import load
 from ..solvers import NonlinearSolver
-from ..solvers.stepping.schemes import check_steps
-from ..systems.system import Step
+from ..solvers.run import Step
+from ..solvers.stepping.stepper import check_steps
 from .case import Case, TimeSettings
 from .case.output import OutputSettings
 from .history import History
@@ -59,7 +59,7 @@ class Run:
             raise ProblemError(
                 f"time.end is {time.end:g}, and the run starts at t = {start:g}. Give a later end."
             )
-        check_steps(start, time.dt, time.end, time.scheme)
+        check_steps(start, time.dt, time.end)
         before = round((start - origin) / time.dt)
         if output.series and (steps := before + time.steps_from(start)) < output.series_every:
             message = (
@@ -128,7 +128,7 @@ def _initial(case: Case, problem: Problem) -> Any:
         return None
     if isinstance(case.initial, Path):
         state = load(case.initial)
-        if "velocity" not in state._primary or state.mesh.dim != mesh.dim:
+        if "velocity" not in state.record.fields or state.mesh.dim != mesh.dim:
             raise ProblemError(f"{case.initial} holds no flow in {mesh.dim}D. Give another initial.state.")
         return state
     velocity = case.initial.as_data(mesh.dim, in_time=True)

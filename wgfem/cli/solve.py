@@ -56,7 +56,7 @@ def _team() -> Team:
     if size == 1:
         return ALONE
     try:
-        return solvers.PETSc()._team()
+        return solvers.PETSc().processes()
     except WgfemError as error:
         raise WgfemError(f"Cannot run on {size} ranks. {error} Or run without mpiexec.") from None
 

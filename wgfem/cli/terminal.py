@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TextIO
 
 from .._errors import WgfemError
-from ..systems.system import Step
+from ..solvers.run import Step
 
 
 def plain(text: object) -> str:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 
 from .._arrays import Array
-from .._data import Data, depends_on_time, evaluate
+from .._data import Data, depends_on_time, varies
 from .._errors import ProblemError, unknown
 from ..meshes import Mesh
-from ..meshes.coefficients import cell_values
-from ..meshes.mesh import topology_of
+from ..meshes.coefficients import cell_values, is_formula, point_values
+from ..meshes.mesh import same_mesh
 from ..spaces.batches import Batch
+from ..spaces.broken import reconstructed
 from ..spaces.calculus import coefficients_of, degree_of_operator
-from ..spaces.fields import Field
+from ..spaces.fields import Field, at_rule, values_of
 from ..spaces.operators import BlockName, FormError, Operator, Place
 from ..spaces.patches import Quadrature
-from ..spaces.space import Function
+from ..spaces.space import Function, built
 
 
 class Environment:
@@ -30,6 +31,7 @@ class Environment:
         self.time_was_read = False
         self.cells_differ = False
         """Whether a form has seen anything but their shape that tells cells apart."""
+        self._marks: dict[int, tuple[Array, Array]] = {}
         self._constants: dict[int, tuple[Data, Array]] = {}
 
     def timeless(self) -> Environment:
@@ -37,6 +39,14 @@ class Environment:
         other = copy.copy(self)
         other.time = None
         return other
+
+    def marks(self, faces: Array) -> Array:
+        """(n_faces,) one on these faces."""
+        if id(faces) not in self._marks:  # the entry keeps `faces` alive, and so its id unique
+            if len(self._marks) > 64:
+                self._marks.clear()
+            self._marks[id(faces)] = faces, np.bincount(faces, minlength=self.mesh.n_faces).clip(max=1.0)
+        return self._marks[id(faces)][1]
 
     def cell_values(self, data: Data) -> Array:
         """(n_cells, *shape), or (1, *shape) if all are equal."""
@@ -65,6 +75,11 @@ class Cells:
         self._quadratures: dict[Place, Quadrature] = {}
 
     @property
+    def width(self) -> Array:
+        """(c, f, 1) their extent across each face. For a square or a cube's side it is √2 times the edge."""
+        return self._batch.width
+
+    @property
     def numbers(self) -> Array:
         """(c,) the cells' numbers in the mesh."""
         return self._particular.cells
@@ -86,14 +101,27 @@ class Cells:
         self._environment.time_was_read = True
         return self._environment.time
 
-    def on_boundary(self, name: str | None = None) -> Array:
-        """(c, f, 1) one on the faces of the named boundary, or of the whole boundary; zero elsewhere."""
+    def on_boundary(self, name: str | Array | None = None) -> Array:
+        """(c, f, 1) one on a named boundary, on the faces with these numbers, or on the whole boundary; else zero."""
         if name is None:
             return self._particular.on_boundary
-        boundaries = self._environment.mesh.boundaries
-        if name not in boundaries:
-            raise ProblemError(unknown("boundary", name, boundaries))
-        return np.isin(self._particular.faces, boundaries[name]).astype(float)[..., None]
+        if isinstance(name, str):
+            boundaries = self._environment.mesh.boundaries
+            if name not in boundaries:
+                raise ProblemError(unknown("boundary", name, boundaries))
+            name = boundaries[name]
+        return self._environment.marks(name)[self._particular.faces, None]
+
+    def on_faces(self, data: Data, faces: Array) -> Array:
+        """(c, f, q or 1) a scalar on the faces with these numbers, and zero on others, where it is not evaluated."""
+        marks = self.on_boundary(faces)
+        if not varies(data):
+            return marks * self.constant(data)
+        points, chosen = self.face_x, marks[..., 0] > 0
+        values = np.zeros(points.shape[1:])
+        if chosen.any():
+            values[chosen] = self._evaluate(data, points[:, chosen], (), "a condition's coefficient")
+        return values
 
     def constant(self, data: Data) -> Array:
         """(*shape, c, 1, 1) a coefficient that is constant in each cell, given in any of the usual ways."""
@@ -106,12 +134,23 @@ class Cells:
             values = values[:1]
         return np.moveaxis(values, 0, -1)[..., None, None]
 
+    def coefficient(self, data: Data, on_faces: bool = False) -> Array:
+        """(*shape, c, f, q) like `constant`, but a formula is followed; on the faces, from inside the cell."""
+        if not is_formula(data):
+            return self.constant(data)
+        if isinstance(data, Field) or depends_on_time(data):
+            return self.evaluate_on_faces(data) if on_faces else self.evaluate(data)
+        points = self.face_x - 1e-10 * self.h * self.normal if on_faces else self.x
+        values = point_values(self._environment.mesh, data, self.numbers, points, "coefficient")
+        return values[..., :1] if (values == values[..., :1]).all() else values
+
     def evaluate(
         self, data: Data, shape: tuple[int, ...] | None = None, what: str = "a form's data"
     ) -> Array:
         """(*shape, c, 1, q) data at the points inside the cells."""
-        if isinstance(data, Field) and topology_of(data.mesh) is topology_of(self._environment.mesh):
-            return data._at(self._particular, self._quadrature("cell"))
+        own = isinstance(data, Field) and same_mesh(data.mesh, self._environment.mesh)
+        if own and shape in (None, data.shape):
+            return at_rule(data, self._particular, self._quadrature("cell"))
         return self._evaluate(data, self.x, shape, what)
 
     def evaluate_on_faces(
@@ -131,9 +170,8 @@ class Cells:
         return self._quadrature(place).points
 
     def _evaluate(self, data: Data, points: Array, shape: tuple[int, ...] | None, what: str) -> Array:
-        if isinstance(data, Field):
-            return data._extended(points)
-        return evaluate(data, points, what, shape, self.time if depends_on_time(data) else 0.0)
+        varying = not isinstance(data, Field) and depends_on_time(data)
+        return values_of(data, points, what, shape, self.time if varying else 0.0)
 
     def _quadrature(self, place: Place) -> Quadrature:
         if place not in self._quadratures:
@@ -142,11 +180,20 @@ class Cells:
         return self._quadratures[place]
 
 
+def quadrature_of(cells: Cells, place: Place) -> Quadrature:
+    return cells._quadrature(place)
+
+
+def batch_of(cells: Cells) -> tuple[Mesh, Batch]:
+    """Where the cells are, for a form that looks data up by cell or by face."""
+    return cells._environment.mesh, cells._particular
+
+
 class Argument:
     """A function as a form receives it. Its attributes are its space's operators, such as `value`.
 
     With no `unknowns` it stands for all the basis functions. With them it is that member of the space, and if
-    it `varies` its operators carry their derivatives too.
+    it `varies` its operators carry their derivatives too. If it is `reconstructed`, its `value` is R u.
     """
 
     def __init__(
@@ -156,19 +203,43 @@ class Argument:
         unknowns: Mapping[BlockName, Array] | None = None,
         varies: bool = False,
         is_test: bool = False,
+        reconstructed: bool = False,
+        known: dict[tuple[Operator, Cells], Array] | None = None,
     ) -> None:
-        self._function, self._cells = function, cells
+        self._function, self._cells, self._reconstructed = function, cells, reconstructed
         self._unknowns, self._varies, self._is_test = unknowns, varies, is_test
+        self._known = {} if known is None else known  # the arguments of one evaluation share their values
 
     def __getattr__(self, name: str) -> Operator:
         if name.startswith("_"):
             raise AttributeError(name)
-        basis: Operator = getattr(self._function, name)
-        known = None
-        if self._unknowns is not None:
-            quadrature = self._cells._quadrature(basis.place)
-            known = quadrature.values(coefficients_of(basis, self._unknowns), degree_of_operator(basis))
-        terms = basis.terms if known is None or self._varies else {}
-        operator = Operator(basis.batch, basis.place, basis.shape, terms, known, self._is_test)
+        if name == "value" and self._reconstructed:
+            operator = operator_of(self, reconstructed)
+        else:
+            operator = self._operator(getattr(self._function, name))
         setattr(self, name, operator)
         return operator
+
+    def _operator(self, basis: Operator) -> Operator:
+        known = None
+        if self._unknowns is not None:
+            if (basis, self._cells) not in self._known:
+                coefficients = coefficients_of(basis, self._unknowns)
+                rule = quadrature_of(self._cells, basis.place)
+                self._known[basis, self._cells] = rule.values(coefficients, degree_of_operator(basis))
+            known = self._known[basis, self._cells]
+        terms = basis.terms if known is None or self._varies else {}
+        return Operator(basis.batch, basis.place, basis.shape, terms, known, self._is_test)
+
+
+def operator_of(u: Argument, build: Callable[..., Operator], *arguments: Hashable) -> Operator:
+    """An operator that is no method of the space: `build(function, *arguments)` makes it, as such a method would."""
+    return u._operator(built(u._function, build, *arguments))
+
+
+def function_of(u: Argument) -> Function:
+    return u._function
+
+
+def operators_used(u: Argument) -> set[str]:
+    return {name for name in vars(u) if not name.startswith("_")}

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
 
 from .._abstract import Abstract, abstractmethod
+from .._arrays import Array
 from .._data import Data
 from .._errors import ProblemError, unknown
 from .cells import Argument, Cells
@@ -19,6 +20,8 @@ class Form(Abstract):
 
     test: str | None = None
     """The name of the field whose equation this form enters. It may be left out if there is only one."""
+
+    local: Callable[..., Integral]
 
     __array_ufunc__ = None  # so that array * form comes here
 
@@ -88,6 +91,10 @@ class Term:
     transposed: bool = False
     default_field: str | None = None
     """The test field, if the form names none."""
+    reconstructed: str | None = None
+    """A field whose `value` the form sees as R u; unless that is its test function, and it takes more of it."""
+    faces: Array | None = None
+    """If it is a boundary condition's: the faces outside which it vanishes."""
 
     __array_ufunc__ = None
 

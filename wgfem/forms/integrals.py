@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .._arrays import Array
+from .._arrays import Array, multiply
 from ..spaces.calculus import basis_size, degree_of_operator, mix
-from ..spaces.operators import BlockName, FormError, Operator, data_beside, shape_of
+from ..spaces.operators import BlockName, Derived, FormError, Operator, data_beside, shape_of
 from ..spaces.patches import apply
-from .cells import Cells
+from .cells import Cells, quadrature_of
 
 
 class Integral:
@@ -82,7 +82,7 @@ def add_vectors(out: Mapping[BlockName, Array], integral: Integral, cells: Cells
     for integrand, test in integral.by_test():
         values: Any = integrand.known if isinstance(integrand, Operator) else integrand
         values = values.reshape(-1, *values.shape[-3:])
-        quadrature = cells._quadrature(test.place)
+        quadrature = quadrature_of(cells, test.place)
         moments = None
         for table, coefficient in test.terms.items():
             coefficient = flat(coefficient).swapaxes(0, 1)
@@ -92,15 +92,24 @@ def add_vectors(out: Mapping[BlockName, Array], integral: Integral, cells: Cells
                 if moments is None:
                     moments = quadrature.moments(values, degree_of_operator(test))
                 scalars = mix(coefficient, moments[..., : basis_size(test, table.degree)])
-            target = out[table.block]
-            if table.matrix is None:
-                target += scalars
-            elif table.facewise:
-                target += apply(scalars, table.matrix)
-            else:
+            if table.matrix is not None and table.facewise:
+                scalars = apply(scalars, table.matrix)
+            elif table.matrix is not None:
                 whole = table.matrix.reshape(len(table.matrix), 1, -1, table.matrix.shape[-1])
-                tested = apply(scalars.reshape(*scalars.shape[:2], 1, -1), whole)
-                target += tested.reshape(*scalars.shape[:2], *target.shape[2:])
+                scalars = apply(scalars.reshape(*scalars.shape[:2], 1, -1), whole)
+            _add(out, table.block, scalars)
+
+
+def _add(out: Mapping[BlockName, Array], block: BlockName | Derived, tested: Array) -> None:
+    """Add (components, c, ...) to a block, or to those that it is derived from."""
+    if isinstance(block, Derived):
+        rows = tested.swapaxes(0, 1).reshape(tested.shape[1], -1)
+        for name, matrix in block.sources.items():
+            spread = multiply(matrix.mT, rows)
+            _add(out, name, spread.reshape(len(spread), len(out[name]), -1).swapaxes(0, 1))
+    else:
+        target = out[block]
+        target += tested.reshape(*tested.shape[:2], *target.shape[2:])
 
 
 def flat(coefficient: Array) -> Array:

@@ -1,19 +1,25 @@
 """The local matrices of integrals: for each pair of tables, their products weighted by a coefficient."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._arrays import Array
-from ..spaces.calculus import basis_size, matrix_of, mix
+from ..spaces.calculus import add_sources, basis_size, matrix_of, mix
 from ..spaces.numbering import Layout
-from ..spaces.operators import Operator, Table
+from ..spaces.operators import BlockName, Derived, Operator, Table
 from ..spaces.patches import Quadrature
-from .cells import Cells
+from .cells import Cells, quadrature_of
 from .integrals import Integral, flat
+
+Key = BlockName | Derived
 
 
 def add_matrices(out: Array, rows: Layout, columns: Layout, integral: Integral, cells: Cells) -> Array:
     """Add the integral's derivative to `out` (c, rows, columns), which grows from c = 1 if it must."""
     tables: dict[Table, Array] = {}
+    derived: dict[tuple[Key, Key], Array] = {}  # what is still to be carried over to the real blocks
     for (row, column), (coefficient, test) in _coefficients(integral).items():
         components = np.nonzero(coefficient.reshape(*coefficient.shape[:2], -1).any(axis=2))
         if not len(components[0]):
@@ -21,15 +27,43 @@ def add_matrices(out: Array, rows: Layout, columns: Layout, integral: Integral, 
         if coefficient.shape[-1] == 1:
             blocks = _exact_blocks(coefficient[components], row, column, test)
         else:
-            blocks = _quadrature_blocks(
-                coefficient[components], row, column, cells._quadrature(test.place), tables
-            )
-        if len(blocks) > len(out):
-            out = np.repeat(out, len(blocks), axis=0)
-        target = _block_view(out, rows, columns, row, column)
+            rule = quadrature_of(cells, test.place)
+            blocks = _quadrature_blocks(coefficient[components], row, column, rule, tables)
+        shapes = _shape(rows, row.block), _shape(columns, column.block)
+        if isinstance(row.block, Derived) or isinstance(column.block, Derived):
+            key = row.block, column.block
+            so_far = derived[key] if key in derived else np.zeros((len(blocks), *map(math.prod, shapes)))
+            block = derived[key] = _grown(so_far, len(blocks))
+        else:
+            out = _grown(out, len(blocks))
+            block = out[:, rows.slices[row.block], columns.slices[column.block]]
+        target = _block_view(block, shapes, row, column)
         for number, (i, j) in enumerate(zip(*components)):
             target[:, i, j] += blocks[:, :, number]
+    return _carry_over(out, rows, columns, derived)
+
+
+def _carry_over(out: Array, rows: Layout, columns: Layout, derived: dict[tuple[Key, Key], Array]) -> Array:
+    by_row: dict[Key, dict[BlockName, Array]] = {}
+    for (row, column), block in derived.items():
+        add_sources(by_row.setdefault(row, {}), column, block)
+    for row, blocks in by_row.items():
+        for column, block in blocks.items():
+            parts = (
+                {row: block} if isinstance(row, tuple) else {n: m.mT @ block for n, m in row.sources.items()}
+            )
+            for name, part in parts.items():
+                out = _grown(out, len(part))
+                out[:, rows.slices[name], columns.slices[column]] += part
     return out
+
+
+def _grown(matrices: Array, count: int) -> Array:
+    return np.repeat(matrices, count, axis=0) if count > len(matrices) else matrices
+
+
+def _shape(layout: Layout, block: Key) -> tuple[int, int, int]:
+    return block.shape if isinstance(block, Derived) else layout.shapes[block]
 
 
 def _coefficients(integral: Integral) -> dict[tuple[Table, Table], tuple[Array, Operator]]:
@@ -83,15 +117,13 @@ def _quadrature_blocks(
     return blocks.mT if swap else blocks
 
 
-def _block_view(out: Array, rows: Layout, columns: Layout, row: Table, column: Table) -> Array:
+def _block_view(block: Array, shapes: Sequence[tuple[int, int, int]], row: Table, column: Table) -> Array:
     """A writable view (c, row's components, column's components, f, a, b) of what two tables couple."""
-
-    def axes(layout: Layout, table: Table) -> tuple[int, ...]:
-        components, f, m = layout.shapes[table.block]
-        return (components, f, m) if table.facewise else (components, 1, f * m)
-
-    block = out[:, rows.slices[row.block], columns.slices[column.block]]
-    block = block.reshape(len(out), *axes(rows, row), *axes(columns, column))
+    first, second = (
+        (components, f, m) if table.facewise else (components, 1, f * m)
+        for (components, f, m), table in zip(shapes, (row, column))
+    )
+    block = block.reshape(len(block), *first, *second)
     if row.facewise and column.facewise:
         return np.einsum("cifajfb->cijfab", block)
     if row.facewise:

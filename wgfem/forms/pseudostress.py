@@ -22,7 +22,7 @@ class A(BilinearForm):
     test: str = attrs.field(default="pseudostress", kw_only=True)
 
     def local(self, sigma: Argument, tau: Argument, cells: Cells) -> Integral:
-        viscous = inner(deviator(sigma.value), deviator(tau.value)) / cells.constant(self.viscosity)
+        viscous = inner(deviator(sigma.value), deviator(tau.value)) / cells.coefficient(self.viscosity)
         return viscous + cells.constant(self.stabilisation) * self.stabiliser(sigma, tau, cells)
 
     def stabiliser(self, sigma: Argument, tau: Argument, cells: Cells) -> Integral:
@@ -49,7 +49,7 @@ class C(TrilinearForm):
     test: str = attrs.field(default="pseudostress", kw_only=True)
 
     def local(self, w: Argument, u: Argument, tau: Argument, cells: Cells) -> Integral:
-        return inner(outer(u.value, w.value), deviator(tau.value)) / cells.constant(self.viscosity)
+        return inner(outer(u.value, w.value), deviator(tau.value)) / cells.coefficient(self.viscosity)
 
     def quadrature_degree(self, degree: int) -> int:
         return 3 * degree - 1

@@ -9,6 +9,7 @@ from .topology import Topology, area_vectors, resolution, volumes
 
 _ON_FACE = 1e-11  # relative to the cell: a point this near a face belongs to the cells on both sides
 _OUTSIDE = 1e-6  # how far outside the mesh a point still counts as on its boundary
+_BESIDE = 0.15  # how far from a boundary face, relative to its size, a point still counts as on the wall
 
 
 class Locator:
@@ -82,6 +83,44 @@ class Locator:
         point, cell = np.concatenate([point, outside]), np.concatenate([cell, closest])
         order = np.argsort(point, kind="stable")
         return point[order], cell[order]
+
+
+def on_boundary(topology: Topology, points: Array) -> tuple[Array, Array]:
+    """All pairs (point, nearest boundary face), sorted by point. One that is off the boundary is refused.
+
+    A point may lie as far from a face as the curve that the face stands for might.
+    """
+    faces = topology.boundary_faces
+    simplices = topology.face_simplices.take(faces)
+    corners, sizes = (
+        simplices.values,
+        topology.face_measures[faces][simplices.rows] ** (1 / (topology.dim - 1)),
+    )
+    reach = _BESIDE * sizes
+    tree = BoxTree(corners.min(axis=1) - reach[:, None], corners.max(axis=1) + reach[:, None])
+    point, simplex = tree.query(points, points)
+    distances = _distances(points[point], corners[simplex])
+    least = np.full(len(points), np.inf)
+    np.minimum.at(least, point, np.where(distances <= reach[simplex], distances, np.inf))
+    if np.isinf(least).any():
+        raise MeshError(
+            f"The point {place(points[least.argmax()])} is not on the boundary. Give points on a wall."
+        )
+    near = distances <= least[point] + 1e-9 * sizes[simplex]
+    return np.divmod(
+        np.unique(point[near] * topology.n_faces + faces[simplices.rows[simplex[near]]]), topology.n_faces
+    )
+
+
+def _distances(points: Array, corners: Array) -> Array:
+    """From each point (n, d) to its segment or triangle (n, 2 or 3, d)."""
+    edges, offsets = corners[:, 1:] - corners[:, :1], points - corners[:, 0]
+    weights = (np.linalg.pinv(edges.mT) @ offsets[..., None])[..., 0]
+    if corners.shape[1] == 2:
+        return np.linalg.norm(offsets - weights.clip(0, 1) * edges[:, 0], axis=1)
+    above = np.linalg.norm(offsets - (weights[:, None] @ edges)[:, 0], axis=1)
+    around = np.min([_distances(points, corners[:, pair]) for pair in ([0, 1], [1, 2], [2, 0])], axis=0)
+    return np.where((weights >= 0).all(axis=1) & (weights.sum(axis=1) <= 1), above, around)
 
 
 def as_query(points: object, dim: int) -> Array:

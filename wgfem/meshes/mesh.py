@@ -246,6 +246,11 @@ def topology_of(mesh: Mesh) -> Topology:
     return mesh._topology
 
 
+def same_mesh(a: Mesh, b: Mesh) -> bool:
+    """Whether they have the same cells and faces in the same order, as a mesh and its loaded copy do."""
+    return topology_of(a).digest == topology_of(b).digest if topology_of(a) is not topology_of(b) else True
+
+
 def renamed(mesh: M, **names: Mapping[str, Array]) -> M:
     """A copy with other `boundaries`, `regions` or `cell_data`, which shares the topology."""
     other = copy.copy(mesh)

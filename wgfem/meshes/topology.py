@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,9 @@ class Topology:
     """Corners (d + 1, d) of the triangles or tetrahedra that tile each cell, none with a negative measure."""
     cache: dict[Any, Any] = attrs.field(factory=dict, init=False)
     """What other layers derive from this topology alone, such as batches and search trees."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in attrs.fields(Topology)} | {"cache": {}}
 
     @property
     def dim(self) -> int:
@@ -73,17 +77,17 @@ class Topology:
         return reverse(loops, self.side_signs < 0)
 
     @cached_property
-    def _face_areas(self) -> Array:
+    def face_areas(self) -> Array:
         """(n_faces, d) normal times measure."""
         return self.face_simplices.sum(area_vectors(self.face_simplices.values))
 
     @cached_property
     def face_measures(self) -> Array:
-        return read_only(np.linalg.norm(self._face_areas, axis=1))
+        return read_only(np.linalg.norm(self.face_areas, axis=1))
 
     @cached_property
     def face_normals(self) -> Array:
-        return read_only(self._face_areas / self.face_measures[:, None])
+        return read_only(self.face_areas / self.face_measures[:, None])
 
     @cached_property
     def face_centroids(self) -> Array:
@@ -111,12 +115,13 @@ class Topology:
     @cached_property
     def pieces(self) -> Array:
         """(n_cells,) the number of the connected piece, joined by faces, that each cell is in."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
+        return pieces_of(self.face_cells, self.n_cells)
 
-        first, second = self.face_cells[self.face_cells[:, 1] >= 0].T
-        graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(self.n_cells,) * 2)
-        return read_only(connected_components(graph, directed=False)[1])
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for topologies that are equal, number for number."""
+        arrays = (self.points + 0.0, self.faces.values, self.cell_faces.values)
+        return hashlib.sha1(b"".join(map(np.ndarray.tobytes, arrays)), usedforsecurity=False).digest()
 
     def find_faces(self, point_sets: Ragged) -> tuple[Array, Array]:
         """Pairs (row, face), where the row lists, in any order, the points of the face as it was given."""
@@ -125,6 +130,15 @@ class Topology:
         first = np.searchsorted(keys[order], wanted, side="left")
         counts = np.searchsorted(keys[order], wanted, side="right") - first
         return np.repeat(np.arange(len(wanted)), counts), order[ranges(first, counts)]
+
+
+def pieces_of(face_cells: Array, n_cells: int) -> Array:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    first, second = face_cells[face_cells[:, 1] >= 0].T
+    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(n_cells,) * 2)
+    return read_only(connected_components(graph, directed=False)[1])
 
 
 def set_keys(rows: Ragged) -> Array:

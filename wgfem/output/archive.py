@@ -17,7 +17,7 @@ from .._text import read_bytes
 from .._version import __version__
 from .names import as_path
 
-FORMAT, VERSION = "wgfem state", 1
+FORMAT, VERSION = "wgfem state", 2
 KINDS = "biufcSU"
 """The kinds of NumPy type that an archive holds."""
 _HEADER = "wgfem"
@@ -28,7 +28,7 @@ class Damaged(Exception):
     """What is wrong with an archive. `reading` adds whose it is."""
 
 
-def write_archive(path: PathLike, contents: dict[str, Any]) -> None:
+def write_archive(path: PathLike, contents: dict[str, object]) -> None:
     """Write nested lists and mappings as JSON, where each array is replaced by the name of its member."""
     arrays: dict[str, Any] = {}
 
@@ -88,7 +88,7 @@ class Archive:
         if version < 1:
             raise Damaged(f"There is no format version {version}.")
 
-    def array(self, name: Any, kinds: str, shape: tuple[int | None, ...], more: bool = False) -> Array:
+    def array(self, name: object, kinds: str, shape: tuple[int | None, ...], more: bool = False) -> Array:
         """A read-only member of one of these `kinds`. In `shape` None is any length; `more` axes may follow."""
         label = f"Its array {name!r:.40}"
         with _parsing(f"{label} is missing or corrupt."):
@@ -109,7 +109,7 @@ class Archive:
             return array.reshape(found, order="F" if fortran else "C")
 
 
-def entry(record: Any, key: str, kind: Any) -> Any:
+def entry(record: object, key: str, kind: Any) -> Any:
     """A value in the header, which must be of this type."""
     value = record.get(key) if isinstance(record, dict) else None
     if not isinstance(value, kind) or isinstance(value, bool):

@@ -50,13 +50,13 @@ class TimeSeries:
 
     def write(self, solution: Any, time: float | None = None) -> None:
         """Add a step, at the solution's own time unless another is given. Under MPI all ranks call this."""
-        if not hasattr(type(solution), "_once"):
+        if not hasattr(type(solution), "saved_as"):
             raise WgfemError(f"Cannot add {solution!r:.60} to {self.path.name}. Give one solution at a time.")
         if time is not None and not (
             isinstance(time, int | float | np.integer | np.floating) and math.isfinite(time)
         ):
             raise WgfemError(f"The time is {time!r:.60}. Give a finite number, or leave it out.")
-        solution._once(lambda: self._add(solution, time))
+        solution.team.once(lambda: self._add(solution, time))
 
     def __enter__(self) -> Self:
         return self
@@ -69,7 +69,9 @@ class TimeSeries:
 
     def _add(self, solution: Any, given: float | None) -> None:
         time = float(solution.time if given is None else given)
-        kept = self._kept(time, solution._earlier[-1][0] if solution._earlier and given is None else time)
+        kept = self._kept(
+            time, solution.record.earlier[-1][0] if solution.record.earlier and given is None else time
+        )
         dropped = {entry.file for entry in self._entries} - {entry.file for entry in kept}
         name = self._free_name(kept, dropped)
         entries = [*kept, _entry({"timestep": repr(time), "part": "0", "file": name})]

@@ -1,197 +1,153 @@
-"""Taking a problem through the solvers: first guesses, time steps, progress and failure."""
+"""Taking a problem through the solvers: progress, warnings and failure."""
 
 from __future__ import annotations
 
 import sys
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._abstract import blaming
 from .._arrays import Array
-from .._data import depends_on_time, evaluate
-from .._errors import ConvergenceError, ProblemError, WgfemWarning, unknown
-from ..meshes import Mesh
-from ..meshes.mesh import topology_of
-from ..solvers import Automatic, LinearSolver, NonlinearSolver
+from .._data import depends_on_time
+from .._errors import ConvergenceError, ProblemError, RoundingError, warn
+from ..solvers import Automatic, LinearSolver, NonlinearSolver, TimeScheme
 from ..solvers.linear.choice import Fastest
-from ..solvers.stepping.schemes import (
-    REMEMBERED,
-    Level,
-    backward_difference,
-    check_steps,
-    extrapolate,
-    step_times,
-)
-from ..spaces.fields import Field
-from ..spaces.interpolation import interpolate, value_shape
-from ..spaces.operators import BlockName
-from ..systems.system import Step, System
+from ..solvers.run import Run, Step
+from ..solvers.stepping.schemes import Level, as_scheme
+from ..solvers.stepping.stepper import Stepper, check_steps, consistent, step_times
+from ..systems.equations import Blocks, Equations
 from ..systems.threads import blas
+from .discrete import solution_of
+from .initial import Initial, initial_levels
+from .model import Model
 from .solution import Solution
 
-if TYPE_CHECKING:
-    from .problem import Problem
-
-Progress = bool | Callable[[Step], Any]
+Solver = NonlinearSolver | LinearSolver | None
+Progress = bool | Callable[[Step], object]
 """True prints each iteration on standard error; a function is called with it."""
-Unknowns = Mapping[BlockName, Array]
 
 
-def solve(problem: Problem, solver: Any, initial: Any, progress: Progress) -> Solution:
-    if problem.exact is not None and depends_on_time(list(problem.exact.fields.values())):
-        raise ProblemError("The manufactured solution depends on t, so it has no steady problem. Use evolve.")
-    solver = as_solver(solver)
-    problem._check_data(0.0)
-    problem._check_regime(0.0)
-    unknowns = _initial_levels(problem, initial)[-1][1]
-    system = make_system(problem, solver, progress)
-    x = _iterate(problem, solver, system, system._start(unknowns), "")
-    if not problem._knows_its_balance:
-        for field, share in system._imbalances(x).items():
-            if share > 0.01:
-                warnings.warn(
-                    f"The data of {type(problem).__name__} are out of balance by {share:.0%}, and a uniform source "
-                    f"was added to make up for it. Balance them, or give the FreeConstant of {field!r} anchors.",
-                    WgfemWarning,
-                    stacklevel=3,
-                )
-    return _solution(problem, system, x)
+class Runner:
+    """A problem and the solver that is to solve it."""
 
+    def __init__(
+        self, model: Model, equations: Equations, solver: Solver, progress: Progress = False
+    ) -> None:
+        if solver is None or isinstance(solver, LinearSolver):
+            solver = Automatic(linear=solver)
+        if not isinstance(solver, NonlinearSolver):
+            raise ProblemError(f"The solver is {solver!r:.60}. Give an instance, such as solvers.Newton().")
+        self.model, self.equations, self.solver, self._progress = model, equations, solver, progress
+        self._warned = False
 
-def evolve(
-    problem: Problem, dt: float, t_end: float, scheme: str, initial: Any, solver: Any, progress: Progress
-) -> Iterator[Solution]:
-    """Not a generator itself, so that bad arguments are refused at the call."""
-    if not problem._equations.mass:
-        raise ProblemError(
-            f"{type(problem).__name__} has no time derivative. Use solve, or define its method `mass`."
+    def run(self, stepping: bool = False) -> Run:
+        """The system, built and ready to be posed."""
+        model, solver = self.model, self.solver
+        own = next(vars(cls) for cls in type(solver).__mro__ if "solve" in vars(cls))
+        equations = self.equations.in_time() if stepping else self.equations
+        run = Run(equations, solver.linear or Fastest(), stepping, split=own.get("splits_vectors", False))
+        run.distance = lambda run, a, b: solution_of(model, run, run.state(a)).distance_to(
+            solution_of(model, run, run.state(b))
         )
-    solver = as_solver(solver)
-    if initial is None and problem.exact is not None:
-        initial = {name: part for name, part in problem.exact.fields.items() if name in problem._spaces}
-    given = _initial_levels(problem, initial)
-    check_steps(given[-1][0], dt, t_end, scheme)
-    problem._check_regime(1 / dt)
+        if self._progress and run.system.team.rank == 0:
+            run.report = self._progress if callable(self._progress) else _print_step
+        return run
 
-    def steps() -> Iterator[Solution]:
-        system = None
-        levels: list[Level] = []
-        earlier = given[-1]
-        for count, time in enumerate(step_times(earlier[0], dt, t_end)):
-            problem._check_data(time)
-            if system is None:
-                system = make_system(problem, solver, progress, time)
-                levels = [(then, system._vector(unknowns)) for then, unknowns in given]
-            system.history = []
-            system._set_time(time, *backward_difference(time, levels, scheme))
-            # Initial data need not meet the conditions, so only computed levels are extrapolated.
-            guess = system._start(extrapolate(time, levels[-max(count, 1) :], system.norm))
-            x = _iterate(
-                problem, solver, system, guess, f"The step to t = {time:g} failed; try a smaller dt. "
+    def solve(self, initial: Initial) -> Solution:
+        model = self.model
+        if model.exact is not None and depends_on_time(list(model.exact.fields.values())):
+            raise ProblemError(
+                "The manufactured solution depends on t, so it has no steady problem. Use evolve."
             )
-            solution = _solution(problem, system, x, solver.tol, earlier=(earlier,))
-            levels, earlier = [*levels, (time, x)][-REMEMBERED:], (time, solution._unknowns)
-            yield solution
+        model.check_data(0.0)
+        model.check_regime(0.0)
+        unknowns = initial_levels(model, initial)[-1][1]
+        run = self.run()
+        run.pose(0.0)
+        x = self._iterate(run, run.conform(run.system.vector(unknowns)))
+        if type(model).check_data is Model.check_data:  # or else the problem has judged its data itself
+            for field, share in run.imbalances(x).items():
+                if share > 0.01:
+                    warn(
+                        f"The data of {type(model).__name__} are out of balance by {share:.0%}, and a uniform source "
+                        f"was added to make up for it. Balance them, or give the FreeConstant of {field!r} anchors."
+                    )
+        return self._checked(solution_of(model, run, run.state(x)))
 
-    return steps()
+    def evolve(
+        self, dt: float, t_end: float, scheme: str | TimeScheme, initial: Initial, t_start: float | None
+    ) -> Iterator[Solution]:
+        """Not a generator itself, so that bad arguments are refused at the call."""
+        model, chosen = self.model, as_scheme(scheme)
+        check_steps(getattr(initial, "time", 0.0) if t_start is None else t_start, dt, t_end)
+        model.check_regime(1 / dt)
+        if not self.equations.mass:
+            raise ProblemError(
+                f"{type(model).__name__} has no time derivative. Use solve, or define its method `mass`."
+            )
+        if initial is None and model.exact is not None:
+            initial = {
+                name: part for name, part in model.exact.fields.items() if name in model.checked_spaces
+            }
+        given = initial_levels(model, initial, t_start)
 
+        def steps() -> Iterator[Solution]:
+            stepper, earlier = None, given
+            for time in step_times(given[-1][0], dt, t_end):
+                model.check_data(time)
+                stepper = stepper or self._stepper(chosen, given, dt)
+                run = stepper.run
+                run.history = []
+                level = stepper.attempt(time)
+                stepper.accept(level)
+                earlier = earlier[-max(chosen.order - 1, 1) :]
+                solution = solution_of(model, run, run.state(level.x, self.solver.tol), earlier)
+                earlier = [*earlier, (time, solution.record.unknowns)]
+                yield self._checked(solution)
 
-def as_solver(solver: Any) -> NonlinearSolver:
-    if solver is None or isinstance(solver, LinearSolver):
-        return Automatic(linear=solver)
-    if not isinstance(solver, NonlinearSolver):
-        raise ProblemError(f"The solver is {solver!r:.60}. Give an instance, such as solvers.Newton().")
-    return solver
+        return steps()
 
+    def _stepper(self, scheme: TimeScheme, given: list[tuple[float, Blocks]], dt: float) -> Stepper:
+        run = self.run(stepping=True)
+        levels = [Level(time, run.system.vector(unknowns)) for time, unknowns in given]
+        if self.model.constrains_start():
+            levels = [consistent(run, level, dt) for level in levels]
+        return Stepper(run, scheme, levels, lambda x: self._iterate(run, x))
 
-def make_system(
-    problem: Problem, solver: NonlinearSolver, progress: Progress = False, time: float | None = None
-) -> System:
-    system = System(problem._equations, solver.linear or Fastest(stepping=time is not None), time or 0.0)
-    if progress and system._team.rank == 0:
-        system._report = progress if callable(progress) else _print_step
-    return system
+    def _iterate(self, run: Run, x: Array) -> Array:
+        solver, instant = self.solver, run.instant
+        try:
+            with blaming(solver, "solve"), blas().held(), np.errstate(all="ignore"):  # NaN is reported below
+                found = solver.solve(run, x)
+                if not isinstance(found, np.ndarray) or found.shape != x.shape:
+                    raise TypeError(f"it must return a vector like x, of shape {x.shape}, not {found!r:.60}")
+            if not np.isfinite(run.norm(found)):
+                raise ConvergenceError(f"{type(solver).__name__} returned NaN or infinity.")
+        except RoundingError as error:
+            context = f"The step to t = {instant.time:g} failed. " if instant.rate else ""
+            raise ConvergenceError(f"{context}{error}", run.history) from None
+        except ConvergenceError as error:
+            context = f"The step to t = {instant.time:g} failed; try a smaller dt. " if instant.rate else ""
+            message = f"{context}{error} {self.model.failure_advice()}"
+            raise ConvergenceError(message, error.history or run.history) from None
+        return found
 
-
-def _iterate(problem: Problem, solver: NonlinearSolver, system: System, x: Array, context: str) -> Array:
-    system._distance = lambda a, b: _solution(problem, system, a)._distance(_solution(problem, system, b))
-    try:
-        with blaming(solver, "solve"), blas().held(), np.errstate(all="ignore"):  # NaN is reported below
-            found = solver.solve(system, x)
-            if not isinstance(found, np.ndarray) or found.shape != x.shape:
-                raise TypeError(f"it must return a vector like x, of shape {x.shape}, not {found!r:.60}")
-        if not np.isfinite(found).all():
-            raise ConvergenceError(f"{type(solver).__name__} returned NaN or infinity.")
-    except ConvergenceError as error:
-        raise ConvergenceError(
-            f"{context}{error} {problem._advice()}", error.history or system.history
-        ) from None
-    finally:
-        # It refers to the system, whose factors should not wait for the garbage collector.
-        del system._distance
-    return found
-
-
-def _solution(problem: Problem, system: System, x: Array, tol: float | None = None, **rest: Any) -> Solution:
-    history = tuple(system.history)
-    return problem._solution(
-        system._state(x, tol), time=system._time, history=history, team=system._team, **rest
-    )
+    def _checked(self, solution: Solution) -> Solution:
+        if not self._warned and (doubt := self.model.solution_warning(solution)):
+            self._warned = True
+            warn(doubt)
+        return solution
 
 
 def _print_step(step: Step) -> None:
     where = (
         f"t = {step.time:<10.6g}"
         if step.time
-        else f"degree {step.degree}, nonlinearity {step.strength:<8.3g}"
+        else f"degree {step.degree}, nonlinear terms {step.strength:<5.0%}"
     )
+    inner = f", {step.linear_iterations} linear iterations" * bool(step.linear_iterations)
     print(
-        f"{where} update {step.update:.2e}" + "  (new Jacobian)" * bool(step.factorisations), file=sys.stderr
+        f"{where} update {step.update:.2e}{inner}" + "  (new Jacobian)" * bool(step.factorisations),
+        file=sys.stderr,
     )
-
-
-def _initial_levels(problem: Problem, initial: Any) -> list[tuple[float, Unknowns]]:
-    """The time levels to start from, the latest last."""
-    if initial is None:
-        return [(0.0, {})]
-    if not isinstance(initial, Solution):
-        data = initial if isinstance(initial, Mapping) else dict.fromkeys(list(problem._traces)[:1], initial)
-        return [(0.0, _interpolated(problem, data))]
-    common = {name: initial._primary[name] for name in problem._traces if name in initial._primary}
-    if not common or initial.mesh.dim != problem.mesh.dim:
-        raise ProblemError(
-            f"The initial solution has the fields {list(initial._primary)} in {initial.mesh.dim}D, and this problem "
-            f"needs {list(problem._traces)} in {problem.mesh.dim}D. Start from a solution of the same kind."
-        )
-    if same_mesh(initial.mesh, problem.mesh):
-        return [*initial._earlier, (initial.time, initial._unknowns)]
-    return [(initial.time, _interpolated(problem, common))]
-
-
-def _interpolated(problem: Problem, data: Mapping[str, Any]) -> Unknowns:
-    unknowns: dict[BlockName, Array] = {}
-    for field, values in data.items():
-        if field not in problem._spaces:
-            raise ProblemError(unknown("field in `initial`", field, problem._spaces))
-        space = problem._spaces[field]
-        blocks = interpolate(problem.mesh, space, _sampler(values, field, value_shape(problem.mesh, space)))
-        unknowns |= {(field, name): block for name, block in blocks.items()}
-    return unknowns
-
-
-def _sampler(data: Any, field: str, shape: tuple[int, ...]) -> Callable[[Array], Array]:
-    if not isinstance(data, Field):
-        return lambda points: evaluate(data, points, f"the initial {field}", shape)
-    if data.shape != shape:
-        raise ProblemError(f"The initial {field} has shape {data.shape}, where {shape} is needed.")
-    return data._extended
-
-
-def same_mesh(a: Mesh, b: Mesh) -> bool:
-    def arrays(mesh: Mesh) -> tuple[Array, ...]:
-        return topology_of(mesh).points, topology_of(mesh).faces.values, topology_of(mesh).cell_faces.values
-
-    return topology_of(a) is topology_of(b) or all(map(np.array_equal, arrays(a), arrays(b)))

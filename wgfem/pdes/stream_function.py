@@ -1,11 +1,9 @@
 """The stream function of a plane flow."""
 
-import warnings
-
 import numpy as np
 
 from .._arrays import Array
-from .._errors import ProblemError, WgfemWarning
+from .._errors import ProblemError, warn
 from ..meshes.mesh import topology_of
 from ..meshes.topology import Topology
 from ..spaces.batches import Batch
@@ -53,6 +51,5 @@ def _at_vertices(topology: Topology, fluxes: Array) -> Array:
     values = np.zeros(count)
     values[free] = spsolve(laplacian[free][:, free], (difference.T @ fluxes)[free])
     if np.abs(difference @ values - fluxes).max() > 1e-3 * np.abs(fluxes).max() > 0:
-        message = "The flow has sources, so it has no true stream function; this is the nearest fit."
-        warnings.warn(message, WgfemWarning, stacklevel=4)
+        warn("The flow has sources, so it has no true stream function; this is the nearest fit.")
     return values

@@ -1,4 +1,4 @@
-"""Condensation, linear and nonlinear solvers, and time steps. Nothing here knows a PDE."""
+"""Linear and nonlinear solvers, and time steps. Nothing here knows a PDE or a form."""
 
 from .linear.multifrontal import Multifrontal
 from .linear.pardiso import Pardiso
@@ -6,9 +6,13 @@ from .linear.petsc import PETSc
 from .linear.solver import LinearSolver, SuperLU
 from .nonlinear.automatic import Automatic
 from .nonlinear.solver import Newton, NonlinearSolver, Picard
+from .stepping.schemes import BDF2, BDF3, Euler, TimeScheme
 
 __all__ = [
+    "BDF2",
+    "BDF3",
     "Automatic",
+    "Euler",
     "LinearSolver",
     "Multifrontal",
     "Newton",
@@ -17,4 +21,5 @@ __all__ = [
     "Pardiso",
     "Picard",
     "SuperLU",
+    "TimeScheme",
 ]

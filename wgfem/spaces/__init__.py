@@ -1,6 +1,6 @@
 """Weak spaces: quadrature, bases, weak derivatives, numbering and fields."""
 
-from .broken import BrokenSpace, HybridSpace
+from .broken import BrokenSpace, FullSpace, HybridSpace
 from .calculus import gradient, lift, project, restrict
 from .fields import Field
 from .space import Block, WeakSpace
@@ -10,6 +10,7 @@ __all__ = [
     "Block",
     "BrokenSpace",
     "Field",
+    "FullSpace",
     "HybridSpace",
     "WeakSpace",
     "WeakTensorSpace",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +35,8 @@ class Batch:
         self._on_boundary = topology.face_cells[self.faces, 1:] < 0
         self._traces = np.zeros((0, 0, 0, 0))
         self._topology = topology
+        self.cache: dict[Hashable, tuple[Array, ...]] = {}
+        """Small arrays that other modules derive from the cells' shapes alone."""
 
     @cached_property
     def twins(self) -> tuple[Batch, Array] | None:
@@ -55,14 +58,28 @@ class Batch:
             along_cells(self._on_boundary.astype(float)) if self._on_boundary.any() else np.zeros((1, 1, 1))
         )
 
+    @cached_property
+    def width(self) -> Array:
+        """(c, f, 1) each cell's extent across each face: √(24 n·M n) with its covariance M; a square's diameter."""
+        points, weights = self.interior.rule(2)
+        weights = (weights / weights.sum(axis=-1, keepdims=True))[:, :, None]
+        points = points - (points * weights).sum(axis=-1, keepdims=True)
+        normals = self.normal[..., 0].transpose(1, 2, 0)
+        spread = ((normals @ ((points * weights) @ points.mT)[:, 0]) * normals).sum(axis=-1, keepdims=True)
+        return along_cells(np.sqrt(24 * spread))
+
+    def from_cell(self, points: Array) -> Array:
+        """Points (c, f, d, q) on the faces, taken from the cell's origin in place of the faces' own."""
+        count = len(points)
+        return points + (self.boundary.origins[:count] - self.interior.origins[:count])[..., None]
+
     def trace(self, degree: int) -> Array:
         """(c, f, face basis, cell basis): P_degree of the cell, restricted to each face."""
         size = dimension(self.dim, degree)
         if size > self._traces.shape[-1]:
             points, weights = self.boundary.rule(2 * degree)
-            shift = (self.boundary.origins[: len(points)] - self.interior.origins[: len(points)])[..., None]
             on_face = self.boundary.basis(degree, points) * weights[:, :, None]
-            self._traces = on_face @ self.interior.basis(degree, points + shift).mT
+            self._traces = on_face @ self.interior.basis(degree, self.from_cell(points)).mT
         return self._traces[:, :, : dimension(self.dim - 1, degree), :size]
 
     def derivative(self, degree: int) -> Array:

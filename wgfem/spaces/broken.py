@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import attrs
 
 from .._errors import ProblemError
-from .calculus import gradient, lift, project, restrict
-from .operators import Operator, outer, trace
+from .calculus import degree_of_operator, gradient, lift, project, restrict
+from .operators import Operator, dot, outer, trace
+from .reconstruction import reconstruct
 from .space import Block, Function, WeakSpace, check_degree
 
 
@@ -60,3 +61,35 @@ class HybridSpace(BrokenSpace):
     def weak_divergence(self, u: Function) -> Operator:
         """The trace of the weak gradient of a vector."""
         return trace(u.weak_gradient)
+
+
+@attrs.frozen
+class FullSpace(HybridSpace):
+    """u in broken P_degree with its whole trace, so that convection can hand all of it to the next cell.
+
+    The weak gradient has degree - 1 and does not see the trace's top modes; they stay out of the factorisation.
+    """
+
+    face_degree: int = attrs.field(
+        init=False, default=attrs.Factory(lambda self: self.degree, takes_self=True)
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.degree < 1:
+            raise ProblemError(f"The degree of {type(self).__name__} is 0. Give 1 or more.")
+
+    def blocks(self, dim: int) -> Mapping[str, Block]:
+        blocks = super().blocks(dim)
+        return {**blocks, "trace": attrs.evolve(blocks["trace"], relax=True)}
+
+    def weak_gradient(self, u: Function) -> Operator:
+        """G in P_(degree - 1) of the cell: (G, τ) = -(u, div τ) + <û, τ n>."""
+        return u.gradient - lift(outer(u.jump, u.normal), self.degree - 1)
+
+
+def reconstructed(u: Function, degree: int | None = None) -> Operator:
+    """R u of a vector with a `value` and a `trace`; by default it has one degree more than the value."""
+    own = degree_of_operator(u.value)
+    leak = dot(u.trace - restrict(u.value), u.normal)
+    divergence_degree = min(max(own - 1, 0), degree_of_operator(u.trace))
+    return reconstruct(u.value, leak, own + 1 if degree is None else degree, divergence_degree)

@@ -1,12 +1,13 @@
 """Exact operations on polynomial operators, from which a space builds its weak derivatives."""
 
+import math
 from collections.abc import Callable, Mapping
 
 import attrs
 import numpy as np
 
-from .._arrays import Array
-from .operators import BlockName, FormError, Operator, Place, Table
+from .._arrays import Array, multiply
+from .operators import BlockName, Derived, FormError, Operator, Place, Table
 from .patches import apply
 from .polynomials import dimension, resized
 
@@ -68,7 +69,7 @@ def coefficients_of(u: Operator, unknowns: Mapping[BlockName, Array]) -> Array:
     size = basis_size(u, degree_of_operator(u))
     total: Array | None = None
     for table, coefficient in u.terms.items():
-        block = unknowns[table.block]
+        block = _read(table.block, unknowns)
         if table.matrix is None:
             scalars = block
         elif table.facewise:
@@ -83,6 +84,16 @@ def coefficients_of(u: Operator, unknowns: Mapping[BlockName, Array]) -> Array:
         total = part if total is None else total + part
     assert total is not None
     return total.reshape(u.shape + total.shape[1:])
+
+
+def _read(block: BlockName | Derived, unknowns: Mapping[BlockName, Array]) -> Array:
+    if not isinstance(block, Derived):
+        return unknowns[block]
+    first, *rest = (
+        multiply(matrix, unknowns[name].swapaxes(0, 1).reshape(-1, matrix.shape[-1]))
+        for name, matrix in block.sources.items()
+    )
+    return sum(rest, first).reshape(-1, *block.shape).swapaxes(0, 1)
 
 
 def mix(coefficient: Array, scalars: Array) -> Array:
@@ -107,6 +118,30 @@ def degree_of_operator(u: Operator) -> int:
 
 def basis_size(u: Operator, degree: int) -> int:
     return dimension(u.batch.dim - (u.place == "faces"), degree)
+
+
+def merged(u: Operator, degree: int, more: Mapping[BlockName, Array] | None = None) -> Operator:
+    """The projection of a polynomial in the cell as one table, plus what `more` adds, as `Derived.sources`."""
+    _require(u, "cell", "merged")
+    components, size = math.prod(u.shape), basis_size(u, degree)
+    sources = dict(more or {})
+    for table, coefficient in u.terms.items():
+        own = resized(matrix_of(u, table)[:, 0].mT, size).mT  # (c, m, unknowns)
+        factors = coefficient.reshape(components, *coefficient.shape[-4:-2]).transpose(2, 0, 1)
+        matrix = factors[:, :, None, :, None] * own[:, None, :, None]
+        add_sources(sources, table.block, matrix.reshape(len(matrix), components * size, -1))
+    identity = np.eye(components).reshape(*u.shape, components, 1, 1, 1)
+    table = Table(Derived((components, 1, size), sources), degree, None)
+    return Operator(u.batch, "cell", u.shape, {table: identity}, is_test=u.is_test)
+
+
+def add_sources(sources: dict[BlockName, Array], block: BlockName | Derived, matrix: Array) -> None:
+    """Add a map (c, any, the block's unknowns) to those from each real block."""
+    if isinstance(block, Derived):
+        for name, inner in block.sources.items():
+            add_sources(sources, name, matrix @ inner)
+    else:
+        sources[block] = sources[block] + matrix if block in sources else matrix
 
 
 def _require(u: Operator, place: Place, name: str) -> None:

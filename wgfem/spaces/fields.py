@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from .._arrays import Array, read_only
+from .._data import Data, evaluate
 from .._errors import ProblemError, unknown
 from ..meshes import Mesh
 from ..meshes.locate import CHUNK, Locator, as_query
@@ -63,7 +64,9 @@ class Field:
         size = dimension(self.mesh.dim, max(self.degree - 1, 0))
 
         def derive(batch: Batch) -> Array:
-            parts = [apply(self._local(batch), matrix.mT) for matrix in batch.derivative(self.degree)]
+            parts = [
+                apply(local_coefficients(self, batch), matrix.mT) for matrix in batch.derivative(self.degree)
+            ]
             return resized(np.stack(parts, axis=-4), size)
 
         return collect(self.mesh, self.degree, derive)
@@ -82,19 +85,6 @@ class Field:
     def __repr__(self) -> str:
         return f"<Field of shape {self.shape} and degree {self.degree} on {self.mesh.n_cells} cells>"
 
-    def _extended(self, points: Array) -> Array:
-        """(*shape, ...) at points (d, ...), as data is evaluated. Outside the mesh the nearest cell serves."""
-        values = sample(self.mesh, self.in_cells, self.shape, np.moveaxis(points, 0, -1), nearest=True)
-        return np.moveaxis(values, range(points.ndim - 1), range(1 - points.ndim, 0))
-
-    def _local(self, batch: Batch) -> Array:
-        """(*shape, c, 1, m)"""
-        return np.moveaxis(self.coefficients[batch.cells], 0, -2)[..., None, :]
-
-    def _at(self, batch: Batch, quadrature: Quadrature) -> Array:
-        """(*shape, c, 1, q)"""
-        return quadrature.values(self._local(batch), self.degree)
-
     @cached_property
     def _polynomials(self) -> tuple[Array, Array, Array]:
         """Each cell's origin, its frame, and the coefficients (components, m) of its Legendre products."""
@@ -108,6 +98,46 @@ class Field:
                 coefficients[batch.cells] @ batch.interior.coefficients(self.degree)[:, 0]
             )
         return origins, frames, coefficients
+
+
+@attrs.frozen(eq=False, slots=False, repr=False)
+class Wind(Field):
+    """A velocity that knows its flux through the faces, which is what makes transport by it conservative."""
+
+    normal_trace: Array
+    """(n_faces, m) the velocity along `mesh.face_normals`, in each face's basis."""
+
+
+def local_coefficients(field: Field, batch: Batch) -> Array:
+    """(*shape, c, 1, m)"""
+    return np.moveaxis(field.coefficients[batch.cells], 0, -2)[..., None, :]
+
+
+def at_rule(field: Field, batch: Batch, quadrature: Quadrature) -> Array:
+    """(*shape, c, 1, q) the values in a batch of the field's own mesh."""
+    return quadrature.values(local_coefficients(field, batch), field.degree)
+
+
+def face_means(field: Field, degree: int) -> Array:
+    """(n_faces, *shape, m) on each face, the mean of the polynomials of the cells beside it, in P_degree."""
+    mesh, size = field.mesh, dimension(field.mesh.dim - 1, degree)
+    total = np.zeros((mesh.n_faces, *field.shape, size))
+    for batch in batches(mesh, field.degree):
+        traces = np.einsum("cfma,c...a->cf...m", batch.trace(field.degree), field.coefficients[batch.cells])
+        np.add.at(total, batch.faces, resized(traces, size))
+    return (total.T / (mesh.face_cells >= 0).sum(axis=1)).T
+
+
+def values_of(
+    data: Data, points: Array, what: str, shape: tuple[int, ...] | None, time: float = 0.0
+) -> Array:
+    """`evaluate`, for fields too. Just outside a field's mesh the nearest cell serves."""
+    if not isinstance(data, Field):
+        return evaluate(data, points, what, shape, time)
+    if shape not in (None, data.shape):
+        raise ProblemError(f"Cannot use {what}: it has shape {data.shape}, where {shape} is needed.")
+    values = sample(data.mesh, data.in_cells, data.shape, np.moveaxis(points, 0, -1), nearest=True)
+    return np.moveaxis(values, range(points.ndim - 1), range(1 - points.ndim, 0))
 
 
 def sample(

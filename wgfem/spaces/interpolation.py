@@ -37,6 +37,15 @@ def highest_degree(spaces: Mapping[str, WeakSpace], dim: int) -> int:
     return max(block.degree for block in named_blocks(spaces, dim).values())
 
 
+def traces_of(spaces: Mapping[str, WeakSpace], dim: int) -> dict[str, tuple[str, Block]]:
+    """The first block on faces of each field that has one: what conditions act on."""
+    traces: dict[str, tuple[str, Block]] = {}
+    for (field, name), block in named_blocks(spaces, dim).items():
+        if block.place == "face":
+            traces.setdefault(field, (name, block))
+    return traces
+
+
 def value_shape(mesh: Mesh, space: WeakSpace) -> tuple[int, ...]:
     return Function("", space, Batch(topology_of(mesh), np.zeros(1, np.int64), True)).value.shape
 
@@ -70,6 +79,18 @@ def field_of(mesh: Mesh, space: WeakSpace, unknowns: Mapping[str, Array], operat
     return collect(
         mesh, highest_degree({"": space}, mesh.dim), lambda batch: operate(batch, space, unknowns, operator)
     )
+
+
+def on_faces(mesh: Mesh, space: WeakSpace, unknowns: Mapping[str, Array], operator: str) -> Array:
+    """(n_faces, *shape, m) what an operator on the faces makes of the blocks, as each face's first cell sees it."""
+    found = np.empty(0)
+    for batch in batches(mesh, highest_degree({"": space}, mesh.dim)):
+        part = np.moveaxis(operate(batch, space, unknowns, operator), (-3, -2), (0, 1))
+        if not found.size:
+            found = np.empty((mesh.n_faces, *part.shape[2:]))
+        first = topology_of(mesh).side_signs[batch.sides] > 0
+        found[batch.faces[first]] = part[first]
+    return found
 
 
 def operate(batch: Batch, space: WeakSpace, unknowns: Mapping[str, Array], operator: str) -> Array:

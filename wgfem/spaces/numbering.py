@@ -54,10 +54,10 @@ class Numbering:
     def split(self, vector: Array) -> dict[BlockName, Array]:
         return {name: self.view(vector, name) for name in self.blocks}
 
-    def local(self, batch: Batch) -> Array:
-        """(c, n) the global numbers of each cell's unknowns, in the order of a `Layout` of these blocks."""
+    def local(self, batch: Batch, order: Mapping[BlockName, Block] | None = None) -> Array:
+        """(c, n) the global numbers of each cell's unknowns, in the order of a `Layout` of the blocks."""
         parts = [np.zeros((len(batch.cells), 0), np.int64)]
-        for name, block in self.blocks.items():
+        for name, block in (order or self.blocks).items():
             first = self.parts[block.place].start + owners(batch, block) * self.widths[block.place]
             within = np.arange(self.columns[name].start, self.columns[name].stop).reshape(
                 block.components, 1, -1

@@ -9,7 +9,7 @@ matrix and its exact Jacobian, and basis functions are multiplied out only when 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -24,10 +24,20 @@ BlockName = tuple[str, str]
 
 
 @attrs.frozen(eq=False)
+class Derived:
+    """Polynomials in the cell, each made from all the components of some blocks. Tables read it like a block."""
+
+    shape: tuple[int, int, int]
+    """(components, 1, m)"""
+    sources: Mapping[BlockName, Array]
+    """For each block, (c, components times m, the block's unknowns in a cell)."""
+
+
+@attrs.frozen(eq=False)
 class Table:
     """A linear map from one component of a block to a polynomial in the cell, or on each of its faces."""
 
-    block: BlockName
+    block: BlockName | Derived
     degree: int
     matrix: Array | None
     """(c, f, m, unknowns) into the orthonormal basis. None stands for the identity."""

@@ -17,7 +17,7 @@ import numpy as np
 from .._arrays import Array, Ragged
 from .._errors import MeshError, place
 from ..meshes.topology import Topology, area_vectors, volumes
-from .polynomials import dimension, legendre
+from .polynomials import dimension, legendre, slopes
 from .quadrature import box_rule, simplex_rule
 
 GENERIC = np.array([0.7390851332151607, 0.5671432904097838, 0.3634281790165402])
@@ -119,9 +119,15 @@ class Patches:
 
     def basis(self, degree: int, points: Array) -> Array:
         """(c, f, m, q) values at points (c, f, d, q), taken from the origins."""
-        return self.coefficients(degree) @ self._legendre(degree, points)
+        return self.coefficients(degree) @ self.products(degree, points)
 
-    def _legendre(self, degree: int, points: Array) -> Array:
+    def slopes(self, degree: int, points: Array) -> Array:
+        """(d, c, f, m, q) the basis's partial derivatives; on a face, those along its plane."""
+        along = slopes(self.n, degree).mT[:, None, None] @ self.products(degree - 1, points)
+        return self.coefficients(degree) @ np.einsum("cfnd,ncfmq->dcfmq", self.frame[..., :-1], along)
+
+    def products(self, degree: int, points: Array) -> Array:
+        """(c, f, m, q) the frame's Legendre products at points (c, f, d, q), taken from the origins."""
         coordinates = self.frame[..., :-1] @ points + self.frame[..., -1:]
         return legendre(coordinates.transpose(2, 0, 1, 3), degree).transpose(1, 2, 0, 3)
 
@@ -131,7 +137,7 @@ class Patches:
         if self.n == 1:
             return scale * identity
         points, weights = self.rule(2 * degree)
-        values = self._legendre(degree, points) * (np.sqrt(weights)[:, :, None] * scale)
+        values = self.products(degree, points) * (np.sqrt(weights)[:, :, None] * scale)
         coefficients = scale * identity
         for _ in range(3):  # a second pass of Cholesky restores what rounding took from the first
             gram = values @ values.mT

@@ -43,6 +43,16 @@ def legendre(coordinates: Array, degree: int) -> Array:
     return table
 
 
+@functools.cache
+def slopes(n: int, degree: int) -> Array:
+    """(n, m of degree - 1, m) the partial derivatives of the Legendre products, in terms of themselves."""
+    lower, upper = exponents(n, degree - 1)[:, :, None], exponents(n, degree)[:, None]
+    others_equal = (lower != upper).sum(axis=0) == 1
+    return read_only(
+        np.sqrt((2 * lower + 1) * (2 * upper + 1)) * (lower < upper) * ((upper - lower) % 2) * others_equal
+    )
+
+
 def resized(coefficients: Array, size: int) -> Array:
     """Coefficients (..., m) in a hierarchical basis, projected to a lower degree or padded to a higher."""
     if size <= coefficients.shape[-1]:

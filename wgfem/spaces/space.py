@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Literal
 
 import attrs
@@ -41,6 +41,8 @@ class Block:
     shape: tuple[int, ...] = attrs.field(default=(), converter=_as_shape)
     eliminate: bool = False
     """Eliminate these once, before iterating, if only linear forms act on them. Their matrix must be regular."""
+    relax: bool = attrs.field(default=False, kw_only=True)
+    """On faces: keep the modes of the highest degree out of the factorisation, and iterate on them face by face."""
 
     @property
     def components(self) -> int:
@@ -95,6 +97,7 @@ class Function:
         """(d, c, f, 1) outward."""
         self._field, self._space, self._batch = field, space, batch
         self._blocks = blocks_of(space, batch.dim)
+        self._built: dict[Hashable, Operator] = {}
 
     def __getattr__(self, name: str) -> Operator:
         if name.startswith("_"):
@@ -117,6 +120,17 @@ class Function:
             raise AttributeError(unknown(f"operator of {type(self._space).__name__}", name, names))
         setattr(self, name, operator)
         return operator
+
+
+def space_of(u: Function) -> WeakSpace:
+    return u._space
+
+
+def built(u: Function, build: Callable[..., Operator], *arguments: Hashable) -> Operator:
+    """`build(u, *arguments)`, made once: an operator that is no method of the space."""
+    if (build, arguments) not in u._built:
+        u._built[build, arguments] = build(u, *arguments)
+    return u._built[build, arguments]
 
 
 def operator_names(space: WeakSpace) -> list[str]:

@@ -7,6 +7,7 @@ diagonal, so the engine eliminates the deviator and the jump once, by a division
 
 import functools
 from collections.abc import Mapping
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -58,18 +59,22 @@ class WeakVectorSpace(_WeakFluxSpace):
 class WeakTensorSpace(_WeakFluxSpace):
     """σ_0 in P_k(K)^(d×d) and σ_b n in P_k(e)^d, with k the `degree`; σ_0 = deviator + isotropic I."""
 
+    symmetric: ClassVar[bool] = False
+
     def blocks(self, dim: int) -> Mapping[str, Block]:
         return {
-            "deviator": Block("cell", self.degree, (dim * dim - 1,), eliminate=True),
+            "deviator": Block(
+                "cell", self.degree, _trace_free_basis(dim, self.symmetric).shape[2:3], eliminate=True
+            ),
             "isotropic": Block("cell", self.degree),
             "jump": Block("side", self.degree, (dim,), eliminate=True),
         }
 
     def value(self, u: Function) -> Operator:
-        return dot(_trace_free_basis(u.dim), u.deviator) + u.isotropic * np.eye(u.dim)
+        return dot(_trace_free_basis(u.dim, self.symmetric), u.deviator) + u.isotropic * np.eye(u.dim)
 
     def interpolate(self, f: Function) -> Mapping[str, Operator]:
-        basis = _trace_free_basis(f.dim)[..., 0, 0, 0]
+        basis = _trace_free_basis(f.dim, self.symmetric)[..., 0, 0, 0]
         return {
             "deviator": f.interior.linear(lambda array: np.tensordot(basis, array, ((0, 1), (0, 1)))),
             "isotropic": trace(f.interior) / f.dim,
@@ -77,10 +82,19 @@ class WeakTensorSpace(_WeakFluxSpace):
         }
 
 
+@attrs.frozen
+class SymmetricTensorSpace(WeakTensorSpace):
+    """`WeakTensorSpace` with a symmetric σ_0: the space of a Newtonian stress."""
+
+    symmetric = True
+
+
 @functools.cache
-def _trace_free_basis(dim: int) -> Array:
-    """(d, d, d² - 1, 1, 1, 1) orthonormal trace-free matrices."""
+def _trace_free_basis(dim: int, symmetric: bool) -> Array:
+    """(d, d, count, 1, 1, 1) orthonormal trace-free matrices."""
     units = np.eye(dim)
     basis = [np.outer(units[i], units[j]) for i in range(dim) for j in range(dim) if i != j]
+    if symmetric:
+        basis = [(part + part.T) / np.sqrt(2) for part in basis if np.triu(part).any()]
     basis += [np.diag(units[:i].sum(axis=0) - i * units[i]) / np.sqrt(i * (i + 1)) for i in range(1, dim)]
     return read_only(np.stack(basis, axis=-1)[..., None, None, None])

@@ -1,103 +1,151 @@
 """What restricts the unknowns: conditions on faces, and constants that the equations leave free."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ProblemError
-from ..meshes import Mesh
-from ..meshes.mesh import topology_of
+from .._arrays import Array, multiply
+from .._errors import ProblemError, place
 from ..spaces.numbering import Numbering
-from .equations import Equations, FreeConstant
+from .equations import Equations, FaceData, FreeConstant
+from .share import Share
+
+
+class Freedom:
+    """The directions in which the unknowns on each face may move."""
+
+    def __init__(self, equations: Equations, numbering: Numbering) -> None:
+        mesh, width = equations.mesh, numbering.widths["face"]
+        free = np.ones((mesh.n_faces, width), bool)
+        for data in equations.fixed:
+            if data.projectors is None:
+                free[data.faces, numbering.columns[data.block]] = False
+        self.aliases = _aliases(equations, numbering, free)
+        """(n_faces, width) the global number that each unknown goes by: on a periodic face, its partner's."""
+        free[equations.gluing.stand_ins != np.arange(mesh.n_faces)] = False
+        self.free = free
+        """(n_faces, width) False where an unknown is given, or stands elsewhere."""
+        tilted = [(data, data.projectors) for data in equations.fixed if data.projectors is not None]
+        partial = np.asarray(free.any(axis=1) & ~free.all(axis=1))
+        for data, _ in tilted:
+            partial[data.faces] = True
+        self.pins = np.concatenate(
+            [np.zeros((0, 2), int)] + [_pins(equations, numbering, free, c) for c in equations.free_constants]
+        )
+        """(pins, 2) a face and a column for each free constant that lives on faces too: the matrix holds it."""
+        partial[self.pins[:, 0]] = True
+        self.partial_faces = np.flatnonzero(partial)
+        self.projectors = free[partial, :, None] * np.eye(width)
+        """(partial faces, width, width) onto the free directions."""
+        for data, projectors in tilted:
+            columns = numbering.columns[data.block]
+            self.projectors[np.searchsorted(self.partial_faces, data.faces), columns, columns] -= projectors
+
+
+def _aliases(equations: Equations, numbering: Numbering, free: Array) -> Array:
+    numbers = np.arange(numbering.size)[numbering.parts["face"]].reshape(free.shape)
+    stand_ins = equations.gluing.stand_ins
+    copies = np.flatnonzero(stand_ins != np.arange(len(free)))
+    for name, block in numbering.blocks.items():
+        if block.place == "face" and len(copies):
+            columns, joined = numbering.columns[name], np.isin(copies, equations.periodic.get(name[0], ()))
+            numbers[copies[joined], columns] = numbers[stand_ins[copies[joined]], columns]
+            apart = np.concatenate([copies[~joined], stand_ins[copies[~joined]]])
+            if len(loose := apart[free[apart, columns].any(axis=1)]):
+                raise ProblemError(
+                    f"Another field is periodic at {place(equations.mesh.face_centroids[loose[0]])}, and "
+                    f"{name[0]!r} is not. Make it Periodic there too, or give its values on both sides."
+                )
+    return numbers
+
+
+def _pins(equations: Equations, numbering: Numbering, free: Array, constant: FreeConstant) -> Array:
+    names = [(constant.field, block) for block in constant.blocks]
+    for name in names:
+        if name not in numbering.blocks:
+            raise ProblemError(f"Block {name[1]!r} of a FreeConstant cannot be marked `eliminate`.")
+    on_faces = [name for name in names if numbering.blocks[name].place == "face"]
+    if not on_faces:
+        return np.zeros((0, 2), int)
+    gluing, column = equations.gluing, numbering.columns[on_faces[-1]].start
+    cells = gluing.face_cells[:, 0]
+    faces = np.flatnonzero(gluing.free_cells(np.asarray(constant.anchors, int))[cells] & free[:, column])
+    faces = faces[np.unique(gluing.pieces[cells[faces]], return_index=True)[1]]
+    return np.stack([faces, np.full(len(faces), column)], axis=1)
 
 
 class Gauge:
     """The mean of a field on each piece of the mesh where its constant is free."""
 
-    def __init__(self, mesh: Mesh, numbering: Numbering, constant: FreeConstant) -> None:
-        pieces = topology_of(mesh).pieces
-        free = np.ones(pieces.max() + 1, bool)
-        free[pieces[mesh.face_cells[np.asarray(constant.anchors, int), 0]]] = False
-        self.field, self.count = constant.field, len(free)
-        self.pins = np.zeros(0, np.int64)
-        """One face unknown on each free piece, if the constant lives on faces too."""
-        self._parts = []  # for each block: unknowns, their piece, and the constant 1 in the orthonormal basis
+    def __init__(
+        self, equations: Equations, numbering: Numbering, share: Share, constant: FreeConstant
+    ) -> None:
+        mesh, gluing = equations.mesh, equations.gluing
+        free = gluing.free_cells(np.asarray(constant.anchors, int))
+        self.field, self._count, self._share = constant.field, gluing.pieces.max() + 1, share
+        self._parts = []  # for each block: unknowns, their piece, the constant 1 in the basis, and that if owned
         for name in ((constant.field, block) for block in constant.blocks):
-            if name not in numbering.blocks:
-                raise ProblemError(f"Block {name[1]!r} of a FreeConstant cannot be marked `eliminate`.")
-            on_faces = numbering.blocks[name].place == "face"
-            piece = pieces[mesh.face_cells[:, 0]] if on_faces else pieces
-            chosen = np.flatnonzero(free[piece])
-            unknowns = numbering.view(np.arange(numbering.size), name)[chosen, 0, 0]
-            one = np.sqrt((mesh.face_measures if on_faces else mesh.cell_measures)[chosen])
-            self._parts.append((unknowns, piece[chosen], one))
-            if on_faces:
-                self.pins = unknowns[np.unique(piece[chosen], return_index=True)[1]]
-        _, piece, one = self._parts[0]
-        self._measures = np.where(free, np.bincount(piece, one**2, self.count), 1.0)
+            cells, measures = np.arange(mesh.n_cells), mesh.cell_measures
+            chosen = free
+            if numbering.blocks[name].place == "face":
+                cells, measures = mesh.face_cells[:, 0], mesh.face_measures
+                chosen = free[cells] & (gluing.stand_ins == np.arange(mesh.n_faces))
+            unknowns = share.local(numbering.view(np.arange(numbering.size), name)[:, 0, 0])
+            chosen = chosen & (unknowns >= 0)
+            unknowns, one = unknowns[chosen], np.sqrt(measures[chosen])
+            owned = np.broadcast_to(share.owned, share.size)[unknowns]
+            self._parts.append((unknowns, gluing.pieces[cells[chosen]], one, one * owned))
+        self._measures = np.bincount(gluing.pieces, mesh.cell_measures)
 
     def balance(self, residual: Array) -> None:
         """Take from the residual the uniform source that no solution can balance: the paper's multiplier λ."""
-        total = sum(
-            np.bincount(piece, one * residual[unknowns], self.count) for unknowns, piece, one in self._parts
-        )
-        unknowns, piece, one = self._parts[0]
-        residual[unknowns] -= one * (total / self._measures)[piece]
+        unknowns, piece, one, _ = self._parts[0]
+        residual[unknowns] -= one * self._means(residual, self._parts)[piece]
 
     def size(self, residual: Array) -> float:
         """The sum of the sizes of the residual's sources."""
-        return float(sum(np.abs(one * residual[unknowns]).sum() for unknowns, _, one in self._parts))
+        return float(self._means(np.abs(residual), self._parts) @ self._measures)
 
     def centre(self, vector: Array) -> None:
-        unknowns, piece, one = self._parts[0]
-        means = np.bincount(piece, one * vector[unknowns], self.count) / self._measures
-        for unknowns, piece, one in self._parts:
+        means = self._means(vector, self._parts[:1])
+        for unknowns, piece, one, _ in self._parts:
             vector[unknowns] -= one * means[piece]
+
+    def _means(self, vector: Array, parts: Sequence[tuple[Array, Array, Array, Array]]) -> Array:
+        sums = [np.bincount(piece, one * vector[unknowns], self._count) for unknowns, piece, _, one in parts]
+        return self._share.total_of(np.sum(sums, axis=0)) / self._measures
 
 
 class Constraints:
-    """The directions in which the unknowns may move, and the values of those that may not."""
+    """The conditions and the free constants, as they act on a rank's vectors."""
 
-    def __init__(self, equations: Equations, numbering: Numbering) -> None:
-        mesh = equations.mesh
-        self._numbering, self._data, self._normals = numbering, equations.face_data, mesh.face_normals
-        self.gauges = [Gauge(mesh, numbering, constant) for constant in equations.free_constants]
-        width = numbering.widths["face"]
-        free: Array = np.ones(numbering.size)
-        for data in self._data:
-            if data.effect == "fix":
-                numbering.view(free, data.block)[data.faces] = 0
-        for gauge in self.gauges:
-            free[gauge.pins] = 0
-        free = free[numbering.parts["face"]].reshape(mesh.n_faces, width)
-        self.faces = np.flatnonzero(free.any(axis=1))
-        """The faces that have unknowns to solve for."""
-        partial = np.asarray(free.any(axis=1) & ~free.all(axis=1))
-        slips = [data for data in self._data if data.effect == "fix normal"]
-        for data in slips:
-            partial[data.faces] = True
-        self.partial_faces = np.flatnonzero(partial)
-        self.projectors = free[partial, :, None] * np.eye(width)
-        """(partial faces, width, width) onto the directions that are solved for."""
-        for data in slips:
-            normals, columns = mesh.face_normals[data.faces], numbering.columns[data.block]
-            size = (columns.stop - columns.start) // mesh.dim
-            across = np.kron(normals[:, :, None] * normals[:, None], np.eye(size))
-            self.projectors[np.searchsorted(self.partial_faces, data.faces), columns, columns] -= across
+    def __init__(self, equations: Equations, numbering: Numbering, freedom: Freedom, share: Share) -> None:
+        self._numbering, self._share = numbering, share
+        gauges = (
+            c
+            for c in equations.free_constants
+            if equations.gluing.free_cells(np.asarray(c.anchors, int)).any()
+        )
+        self.gauges = [Gauge(equations, numbering, share, constant) for constant in gauges]
+        numbers = share.local(np.arange(numbering.size)[numbering.parts["face"]].reshape(freedom.free.shape))
+        self._fixed = numbers[~freedom.free & (numbers >= 0)]
+        held = (numbers[freedom.partial_faces] >= 0).all(axis=1)
+        self._partial, self._projectors = numbers[freedom.partial_faces[held]], freedom.projectors[held]
+        pins = numbers[tuple(freedom.pins.T)]
+        self.pins = pins[pins >= 0]
 
     def restrict(self, vector: Array) -> None:
         """Zero the components that the conditions fix."""
-        for data in self._data:
-            view = self._numbering.view(vector, data.block)
-            if data.effect == "fix":
-                view[data.faces] = 0
-            elif data.effect == "fix normal":
-                normals = self._normals[data.faces, :, None]
-                view[data.faces] -= normals * (normals * view[data.faces]).sum(axis=1, keepdims=True)
+        vector[self._fixed] = 0
+        if len(self._partial):
+            vector[self._partial] = multiply(self._projectors, vector[self._partial])
 
-    def data(self, effect: str, time: float) -> Array:
-        """A global vector of the values that are fixed, or of the loads."""
+    def values(self, parts: Sequence[FaceData], time: float) -> Array:
+        """A vector of the values that are fixed, or of the loads."""
         vector = np.zeros(self._numbering.size)
-        for data in self._data:
-            if data.effect == effect:
-                self._numbering.view(vector, data.block)[data.faces] = data.coefficients(time)
-        return vector
+        for data in parts:
+            values = data.coefficients(time)
+            if data.projectors is not None:
+                values = multiply(data.projectors, values.reshape(len(values), -1)).reshape(values.shape)
+            self._numbering.view(vector, data.block)[data.faces] += values
+        return self._share.part(vector)

@@ -1,17 +1,11 @@
 """Linear algebra on stacks of small matrices, one for each cell or one for all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .._arrays import Array
-from ..spaces.numbering import Layout
 from ..spaces.operators import BlockName
-
-
-def multiply(matrices: Array, vectors: Array) -> Array:
-    """(c, a) from matrices (c or 1, a, b) and vectors (c, b)."""
-    return vectors @ matrices[0].T if len(matrices) == 1 else (matrices @ vectors[..., None])[..., 0]
 
 
 def joined(arrays: list[Array], dtype: type = float) -> Array:
@@ -24,10 +18,13 @@ def diagonals(matrices: Array) -> Array:
 
 
 def invert(
-    matrices: Array, stiffness: Array, layout: Layout, singular: Callable[[BlockName, int], Exception]
+    matrices: Array,
+    stiffness: Array,
+    blocks: Mapping[BlockName, slice],
+    singular: Callable[[BlockName, int], Exception],
 ) -> Array:
     """The inverses, after scaling away the units of the unknowns. `singular` gets a loose block and its cell."""
-    for part in layout.slices.values():  # a block has one unit, so what is far below the rest is rounding
+    for part in blocks.values():  # a block has one unit, so what is far below the rest is rounding
         own = stiffness[:, part]
         np.maximum(own, 1e-8 * own.max(axis=1, keepdims=True, initial=0), out=own)
     scale = np.where(stiffness > 0, stiffness, 1) ** -0.5
@@ -41,9 +38,7 @@ def invert(
     _, values, vectors = np.linalg.svd(matrices * scales)
     cell = int(values[:, -1].argmin())
     loose = np.abs(vectors[cell, -1]).argmax()
-    raise singular(
-        next(name for name, part in layout.slices.items() if part.start <= loose < part.stop), cell
-    )
+    raise singular(next(name for name, part in blocks.items() if part.start <= loose < part.stop), cell)
 
 
 def _inverses(matrices: Array) -> Array:

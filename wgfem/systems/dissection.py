@@ -22,14 +22,13 @@ class Dissection:
     """(n_faces,) how far above the leaves each face's node is."""
 
     @classmethod
-    def of(cls, topology: Topology) -> Dissection:
+    def of(cls, topology: Topology, face_cells: Array) -> Dissection:
+        """`face_cells` are the mesh's, with any periodic faces glued."""
         if cls not in topology.cache:
-            leaves = _bisect(topology)
-            cells = topology.face_cells
-            sides = leaves[np.where(cells < 0, cells[:, :1], cells)]
-            topology.cache[cls] = cls(leaves, sides, np.frexp(sides[:, 0] ^ sides[:, 1])[1].astype(np.int64))
-        dissection: Dissection = topology.cache[cls]
-        return dissection
+            topology.cache[cls] = _bisect(topology)
+        leaves = topology.cache[cls]
+        sides = leaves[np.where(face_cells < 0, face_cells[:, :1], face_cells)]
+        return cls(leaves, sides, np.frexp(sides[:, 0] ^ sides[:, 1])[1].astype(np.int64))
 
     def order(self, faces: Array) -> Array:
         """The faces, each after all those below its node."""

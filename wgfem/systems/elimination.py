@@ -19,9 +19,14 @@ from ..forms.local import LocalForms
 from ..spaces.batches import Batch
 from ..spaces.numbering import Layout, Numbering, named_blocks
 from ..spaces.operators import BlockName
+from ..spaces.polynomials import dimension
 from ..spaces.space import Block
 from .dense import diagonals, invert
 from .equations import Equations
+
+
+class SingularCell(ProblemError):
+    """The unknowns on a cell's faces do not determine its own."""
 
 
 class Plan:
@@ -45,17 +50,23 @@ class Plan:
             equations.mesh, {n: block for n, block in blocks.items() if n not in self.static}
         )
         self.blocks: dict[BlockName, Block] = self.static | self.numbering.blocks
+        self.relaxed = np.zeros(self.numbering.widths["face"], bool)
+        """Which of a face's unknowns stay out of the factorisation."""
+        for name, block in self.numbering.blocks.items():
+            if block.place == "face" and block.relax and block.degree:
+                modes = self.relaxed[self.numbering.columns[name]].reshape(block.components, -1)
+                modes[:, dimension(equations.mesh.dim - 1, block.degree - 1) :] = True
 
     def tests_static(self, terms: Sequence[Term]) -> bool:
         fields = {field for field, _ in self.static}
         return any(term.fields(self.equations.spaces)[-1] in fields for term in terms)
 
-    def singular(self, name: BlockName, cell: int) -> ProblemError:
+    def singular(self, name: BlockName, cell: int) -> SingularCell:
         spaces = self.equations.spaces
         forms = {
             type(t.form).__name__: None for t in self.bilinear + self.trilinear if name[0] in t.fields(spaces)
         }
-        return ProblemError(
+        return SingularCell(
             f"The cell problem of {self.equations.name} is singular in cell {cell}: its forms "
             f"({', '.join(forms) or 'none'}) do not determine block {name[1]!r} of field {name[0]!r}, in "
             f"{type(spaces[name[0]]).__name__}, from the unknowns on the faces. Add a stabiliser, such as "
@@ -85,32 +96,33 @@ class Elimination:
         return columns[:, s:] - self.coupling @ self.divide(columns[:, :s])
 
 
-def eliminate(plan: Plan, environment: Environment, batch: Batch) -> tuple[Elimination, Array]:
+def eliminate(
+    plan: Plan, environment: Environment, batch: Batch, forms: LocalForms
+) -> tuple[Elimination, Array]:
     """The first stage, and the matrices (c or 1, n, n) that it leaves."""
     if batch.twins is not None and not environment.cells_differ:
         models, which = batch.twins
-        found, matrix = eliminate(plan, environment, models)
+        found, matrix = eliminate(
+            plan, environment, models, LocalForms(environment, plan.equations.spaces, models)
+        )
         if not environment.cells_differ:
             coupling = None if found.coupling is None else found.coupling[which]
             return Elimination(found.inverse[which], found.recovery[which], coupling), matrix[which]
     layout, s = Layout(batch, plan.blocks), Layout(batch, plan.static).size
-    full = linear_matrices(plan, environment, batch, plan.bilinear, layout)
+    full = linear_matrices(forms, plan.bilinear, layout)
     own = full[:, :s, :s]
     sizes = np.abs(diagonals(own))
     if sizes.all() and (np.abs(own).sum(axis=2) <= (1 + 1e-14) * sizes).all():
         inverse = 1 / diagonals(own)
     else:
-        inverse = invert(own, sizes, layout, lambda name, cell: plan.singular(name, batch.cells[cell]))
+        inverse = invert(own, sizes, layout.slices, lambda name, cell: plan.singular(name, batch.cells[cell]))
     recovery = _divide(inverse, full[:, :s, s:])
     coupling = full[:, s:, :s].copy() if plan.tests_static(plan.trilinear + plan.linear) else None
     matrix = full[:, s:, :s] @ recovery
     return Elimination(inverse, recovery, coupling), np.subtract(full[:, s:, s:], matrix, out=matrix)
 
 
-def linear_matrices(
-    plan: Plan, environment: Environment, batch: Batch, terms: Sequence[Term], layout: Layout
-) -> Array:
-    forms = LocalForms(environment, plan.equations.spaces, batch)  # its tables are not needed again
+def linear_matrices(forms: LocalForms, terms: Sequence[Term], layout: Layout) -> Array:
     matrix = forms.matrix(terms, layout, layout)
     if not np.isfinite(matrix.sum()):
         culprits = [term for term in terms if not np.isfinite(forms.matrix([term], layout, layout).sum())]

@@ -2,65 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from .._arrays import Array, offsets_of
+from .._arrays import Array, multiply, offsets_of
 from .._team import Team
-from ..meshes import Mesh
 from ..meshes.mesh import topology_of
 from ..spaces.batches import Batch
-from .constraints import Constraints
-from .dense import multiply
+from .constraints import Freedom
 from .dissection import Dissection
+from .equations import Equations
+
+if TYPE_CHECKING:
+    from scipy.sparse import bsr_array, csc_array, csr_array
 
 
 class Pattern:
-    """The faces that are solved for, in nested-dissection order, each with `width` unknowns."""
+    """The faces that are solved for, in nested-dissection order, each with `width` unknowns in the matrix."""
 
-    def __init__(self, mesh: Mesh, constraints: Constraints, width: int, team: Team) -> None:
-        self.dissection = dissection = Dissection.of(topology_of(mesh))
-        self.faces = dissection.order(constraints.faces)
-        self.width, self.size, self.team = width, width * len(self.faces), team
-        self.entries, self.operations = dissection.cost(self.faces, width)
+    def __init__(self, equations: Equations, freedom: Freedom, relaxed: Array, team: Team) -> None:
+        mesh, gluing = equations.mesh, equations.gluing
+        self.dissection = dissection = Dissection.of(topology_of(mesh), gluing.face_cells)
+        self.faces = dissection.order(np.flatnonzero(freedom.free.any(axis=1)))
+        self.width, self.team = int((~relaxed).sum()), team
+        self.size = self.width * len(self.faces)
+        self.entries, self.operations = dissection.cost(self.faces, self.width)
         """Of the LU factors."""
-        self.rows = np.full(mesh.n_faces, -1)
+        rows = np.full(mesh.n_faces, -1)
+        rows[self.faces] = np.arange(len(self.faces))
+        self.rows = rows[gluing.stand_ins]
         """Each face's position in `faces`, or -1."""
-        self.rows[self.faces] = np.arange(len(self.faces))
         self.batches: Sequence[Batch] = ()
         """This rank's cells."""
-        self.analyses: dict[Any, Any] = {}
+        self.analyses: dict[Hashable, Any] = {}
         """For linear solvers to keep what they derive from the pattern alone."""
-        self._constraints = constraints
-        self._projector_of = np.full(mesh.n_faces, -1)
-        self._projector_of[constraints.partial_faces] = np.arange(len(constraints.partial_faces))
+        self.iterations = 0
+        """For iterative solvers to count their steps in. The run moves the count into its history."""
+        self._freedom = freedom
+        partial = np.full(mesh.n_faces, -1)
+        partial[freedom.partial_faces] = np.arange(len(freedom.partial_faces))
+        self._partial = partial[gluing.stand_ins]
 
-    def gather(self, faces: Array) -> Array:
-        """The vector that is solved for, from (n_faces, width), whose fixed directions this zeroes."""
-        partial = self._constraints.partial_faces
-        faces[partial] = np.einsum("fij,fj->fi", self._constraints.projectors, faces[partial])
-        return faces[self.faces].ravel()
+    def constrain(self, batch: Batch, matrices: Array, by_face: Array, pin: bool) -> Array:
+        """Cell matrices with the fixed directions of partly fixed faces cut loose, and with any `pin`s held.
 
-    def constrain(self, batch: Batch, blocks: Array) -> Array:
-        """Cell matrices (c or 1, f, width, f, width) with the fixed directions of partly fixed faces cut loose."""
-        cells, faces = np.nonzero(self._projector_of[batch.faces] >= 0)
+        `by_face` (f, all its unknowns) says where each face stands in them.
+        """
+        cells, faces = np.nonzero(self._partial[batch.faces] >= 0)
         if not len(cells):
-            return blocks
-        blocks = np.array(np.broadcast_to(blocks, (len(batch.cells), *blocks.shape[1:])), order="C")
-        projectors = self._constraints.projectors[self._projector_of[batch.faces[cells, faces]]]
-        pairs = blocks.swapaxes(2, 3)  # a view, (c, f, f, width, width)
-        sizes = np.linalg.norm(pairs[cells, faces, faces], axis=1, keepdims=True) ** 0.5
-        pairs[cells, faces] = projectors[:, None] @ pairs[cells, faces]
-        pairs[cells, :, faces] = pairs[cells, :, faces] @ projectors[:, None]
-        loose = (np.eye(self.width) - projectors) * sizes
-        pairs[cells, faces, faces] += loose @ loose.mT
-        return blocks
+            return matrices
+        if len(matrices) < len(batch.cells):
+            matrices = np.repeat(matrices, len(batch.cells), axis=0)
+        which = self._partial[batch.faces[cells, faces]]
+        projectors, (pinned, columns) = self._freedom.projectors[which], self._freedom.pins.T
+        if pin and len(pinned):
+            hit, pins = np.nonzero(which[:, None] == self._partial[pinned])
+            projectors[hit, columns[pins], columns[pins]] = 0
+        cells, own = cells[:, None], by_face[faces]
+        diagonal = cells[..., None], own[:, :, None], own[:, None]
+        sizes = np.linalg.norm(matrices[diagonal], axis=1, keepdims=True) ** 0.5
+        matrices[cells, own] = projectors @ matrices[cells, own]
+        matrices[cells, :, own] = projectors @ matrices[cells, :, own]
+        loose = (np.eye(own.shape[1]) - projectors) * sizes
+        matrices[diagonal] += loose @ loose.mT
+        return matrices
 
-    def summation(self, groups: Array) -> tuple[Any, Array, Array, Array]:
+    def summation(self, groups: Array) -> tuple[csr_array, Array, Array, Array]:
         """The sparse matrix that adds up the blocks of each group of cells; each sum's group, row and column."""
         from scipy.sparse import csr_array
 
@@ -81,11 +92,40 @@ class Pattern:
         return adder, *np.divmod(rest, count), columns
 
     @cached_property
-    def _structure(self) -> tuple[Any, Array, Array]:
+    def structure(self) -> tuple[csr_array, Array, Array]:
         """What adds up the blocks of all the cells, and the block columns and row starts of the sum."""
         adder, _, rows, columns = self.summation(np.zeros(len(self.dissection.leaves), np.int64))
         starts = offsets_of(np.bincount(rows, minlength=len(self.faces)))
         return adder, columns.astype(np.int32), starts.astype(np.int32)
+
+
+def summed(
+    pattern: Pattern,
+    blocks: Sequence[Array],
+    shape: tuple[int, int],
+    adder: csr_array,
+    transposed: bool = False,
+) -> Array:
+    """(sums, a, b) from each batch's blocks (c or 1, f, a, f, b), by one of the pattern's summations."""
+    values = np.empty((adder.shape[1], *shape))
+    start = 0
+    for batch, own in zip(pattern.batches, blocks):
+        c, f = batch.faces.shape
+        target = values[start : start + c * f * f].reshape(c, f, f, *shape)
+        target[...] = own.transpose((0, 3, 1, 4, 2) if transposed else (0, 1, 3, 2, 4))
+        start += c * f * f
+    return (adder @ values.reshape(-1, shape[0] * shape[1])).reshape(-1, *shape)
+
+
+def assembled(
+    pattern: Pattern, blocks: Sequence[Array], shape: tuple[int, int], transposed: bool = False
+) -> bsr_array:
+    """The sparse sum of this rank's blocks (c or 1, f, a, f, b)."""
+    from scipy.sparse import bsr_array
+
+    adder, columns, starts = pattern.structure
+    sizes = tuple(len(pattern.faces) * width for width in shape)
+    return bsr_array((summed(pattern, blocks, shape, adder, transposed), columns, starts), shape=sizes)
 
 
 @attrs.frozen(eq=False)
@@ -96,29 +136,12 @@ class CondensedMatrix:
     blocks: Sequence[Array]
     """For each of the pattern's batches, (c or 1, f, width, f, width)."""
 
-    def tocsr(self, transposed: bool = False) -> Any:
+    def tocsr(self, transposed: bool = False) -> csr_array:
         """The SciPy matrix. Its sparsity pattern is the same every time."""
-        from scipy.sparse import bsr_array
+        return assembled(self.pattern, self.blocks, (self.pattern.width,) * 2, transposed).tocsr()
 
-        adder, columns, starts = self.pattern._structure
-        return bsr_array(
-            (self.summed(adder, transposed), columns, starts), shape=(self.pattern.size,) * 2
-        ).tocsr()
-
-    def tocsc(self) -> Any:
+    def tocsc(self) -> csc_array:
         return self.tocsr(transposed=True).T
-
-    def summed(self, adder: Any, transposed: bool = False) -> Array:
-        """(sums, width, width) by one of the pattern's summations."""
-        width = self.pattern.width
-        values = np.empty((adder.shape[1], width, width))
-        start = 0
-        for batch, blocks in zip(self.pattern.batches, self.blocks):
-            c, f = batch.faces.shape
-            target = values[start : start + c * f * f].reshape(c, f, f, width, width)
-            target[...] = blocks.transpose((0, 3, 1, 4, 2) if transposed else (0, 1, 3, 2, 4))
-            start += c * f * f
-        return (adder @ values.reshape(-1, width * width)).reshape(-1, width, width)
 
     def diagonal(self) -> Array:
         return self._gathered(lambda blocks, rows: np.einsum("cfifi->cfi", blocks))

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import ProblemError
-from .matrix import Pattern
+from .._team import Team
 
-_BYTES_PER_ENTRY = 10  # of the factors: a value, and a share of the indices and of the work space
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -19,18 +18,18 @@ def recycle_temporaries() -> None:
     np.empty(30 << 20, np.uint8)
 
 
-def require_memory(pattern: Pattern, cell_entries: float) -> None:
-    """`cell_entries` counts the entries of one set of cell matrices, of which a solve holds about two."""
-    machines = pattern.team.gather(platform.node())
-    share = machines.count(platform.node()) / len(machines)
-    needed = share * (_BYTES_PER_ENTRY * pattern.entries + 8 * 2 * cell_entries)
-    if needed > 2**28 and needed > (available := available_memory()):
-        raise too_large(pattern, f"about {needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB is available")
+def require_memory(team: Team, needed: float, work: str) -> None:
+    """`needed` is in bytes, for all the ranks together. `work` says what for, as in "Factoring 9 unknowns"."""
+    machines = team.gather(platform.node())
+    needed *= machines.count(platform.node()) / len(machines)
+    with team.together():
+        if needed > 2**28 and needed > (available := available_memory()):
+            raise too_large(work, f"about {needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB is available")
 
 
-def too_large(pattern: Pattern, need: str) -> ProblemError:
+def too_large(work: str, need: str) -> ProblemError:
     return ProblemError(
-        f"Factoring {pattern.size:,} condensed unknowns needs {need}. Use fewer cells or a lower degree, "
+        f"{work} needs {need}. Use fewer cells or a lower degree, "
         "or spread the work over several machines with solvers.PETSc()."
     )
 

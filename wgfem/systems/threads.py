@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from .._team import launched
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 
 class _Blas:
@@ -71,7 +72,7 @@ def blas() -> _Blas:
     return _Blas()
 
 
-def each(work: Callable[[Any], T], items: Sequence[Any], threaded: bool) -> list[T]:
+def each(work: Callable[[Item], T], items: Sequence[Item], threaded: bool) -> list[T]:
     """The results in order, so that sums of them do not depend on the number of threads."""
     with blas().held():
         count = min(blas().threads, len(items)) if threaded else 1

@@ -15,15 +15,19 @@ from ..meshes import Mesh
 from ..meshes.mesh import topology_of
 from ..meshes.topology import resolution
 from ..pdes.conditions import Velocity
+from ..pdes.discrete import equations_of
 from ..pdes.flow.problem import NavierStokesPseudostress
 from ..pdes.problem import Problem
-from ..pdes.running import as_solver, make_system
-from ..solvers import LinearSolver, NonlinearSolver, SuperLU
+from ..pdes.running import Runner
+from ..pdes.transport.problem import Transport
+from ..solvers import LinearSolver, Newton, NonlinearSolver, SuperLU, TimeScheme
+from ..solvers.run import Run
 from ..spaces.batches import Batch, batches
 from ..spaces.interpolation import highest_degree, interpolate, operate
 from ..spaces.patches import Quadrature
 from ..spaces.polynomials import degree_of, exponents
-from ..spaces.space import Function, WeakSpace, operator_names
+from ..spaces.space import Function, WeakSpace, blocks_of, operator_names
+from .manufactured import Manufactured
 
 
 def check_mesh(mesh: Mesh, measure: float | None = None, cracks: bool = False) -> None:
@@ -69,13 +73,13 @@ def check_space(
     `value`, `gradient`, `weak_gradient`, `weak_divergence`, `boundary_value`, `trace` and `jump` have their usual
     meanings. For another operator in the cell or on its faces, `exact` maps its name to a function of a sympy field.
     """
-    from ..symbolic import _in_dimension, div, grad
+    from ..symbolic import div, grad, in_dimension
 
     mesh = _sample_mesh() if mesh is None else mesh
     name = type(space).__name__
     function = Function("", space, Batch(topology_of(mesh), np.zeros(1, np.int64), True))
     names = [key for key in operator_names(space) if function.value.shape or key != "weak_divergence"]
-    operators = {key: getattr(function, key) for key in [*function._blocks, *names]}
+    operators = {key: getattr(function, key) for key in [*blocks_of(space, mesh.dim), *names]}
     if operators["value"].place != "cell":
         raise ProblemError(
             f"{name}.value lives on the faces. It must be the function's value inside the cell."
@@ -96,7 +100,7 @@ def check_space(
             raise ProblemError(unknown(f"operator of {name}", key, operators))
     for key, meaning in (meanings | dict(exact or {})).items():
         if key in operators:
-            with _in_dimension(mesh.dim):
+            with in_dimension(mesh.dim):
                 error = _operator_error(mesh, space, unknowns, key, meaning(polynomial))
             if not error < 1e-8:
                 raise ProblemError(
@@ -142,16 +146,17 @@ def check_form(
         )
 
 
-def check_solver(solver: NonlinearSolver | LinearSolver) -> None:
-    """On a small cavity at Re 10, the solver makes the residual vanish."""
+def check_solver(solver: NonlinearSolver | LinearSolver | TimeScheme) -> None:
+    """On a small cavity at Re 10, the solver makes the residual vanish; or a time scheme shows its `order`."""
+    if isinstance(solver, TimeScheme):
+        return _check_scheme(solver)
     name = type(solver).__name__
     lid = {"top": Velocity((1, 0)), "*": Velocity((0, 0))}
     problem = NavierStokesPseudostress(meshes.rectangles(3), viscosity=0.1, boundary=lid)
-    found = problem.solve(solver)
-    system = make_system(problem, as_solver(SuperLU()))
-    x = system._vector(found._unknowns)
+    found, system = problem.solve(solver), _steady(problem)
+    x = system.system.vector(found.record.unknowns)
     remaining = system.norm(system.linearise(x).solve(system.residual(x)))
-    remaining += system.norm(system._start(x) - x)
+    remaining += system.norm(system.conform(x) - x)
     if not remaining <= 100 * (getattr(solver, "tol", None) or 1e-8) * system.norm(x):
         raise ProblemError(
             f"{name} stops short: one more Newton step would change its answer by {remaining / system.norm(x):.1e}. "
@@ -161,15 +166,20 @@ def check_solver(solver: NonlinearSolver | LinearSolver) -> None:
 
 def check_problem(problem: Problem) -> None:
     """The problem's spaces and forms pass their checks, and its cell problems and global matrix are regular."""
-    equations = problem._equations
+    equations = equations_of(problem)
     for space in equations.spaces.values():
         check_space(space, problem.mesh)
     for term in (*equations.terms, *equations.mass):
         check_form(term, equations.spaces, problem.mesh)
-    system = make_system(problem, as_solver(SuperLU()))
-    x = system._start({})
+    system = _steady(problem)
+    x = system.rest()
     jacobian = system.linearise(x)
-    wanted = system._start(np.random.default_rng(0).uniform(-1, 1, len(x)) / system._scales()) - x
+    wanted = (
+        system.conform(
+            np.random.default_rng(0).uniform(-1, 1, len(x)) / np.where(system.scales > 0, system.scales, 1)
+        )
+        - x
+    )
     step = 1 if system.is_linear else 1e-6 * (system.norm(x) or 1) / system.norm(wanted)
     found = jacobian.solve(system.residual(x + step * wanted) - system.residual(x - step * wanted)) / (
         2 * step
@@ -178,6 +188,31 @@ def check_problem(problem: Problem) -> None:
         raise ProblemError(
             f"The equations of {type(problem).__name__} do not determine a solution. Check that each field has "
             "its conditions, and declare any constant that they leave free in `free_constants`."
+        )
+
+
+def _steady(problem: Problem) -> Run:
+    run = Runner(problem, equations_of(problem), SuperLU()).run()
+    run.pose(0.0)
+    return run
+
+
+def _check_scheme(scheme: TimeScheme) -> None:
+    """On a field that is linear in space, so that only the steps err."""
+    import sympy
+
+    from ..symbolic import t, x
+
+    exact = Manufactured(concentration=(1 + x) * sympy.cos(1 + 3 * t))
+    problem = Transport.manufactured(meshes.rectangles(1), exact, degree=0, wind=(0.1, 0), diffusivity=0.01)
+    coarse, fine = (
+        [*problem.evolve(dt, 0.5, scheme, solver=Newton(tol=1e-13))][-1].errors(exact)["concentration"]
+        for dt in (0.02, 0.01)
+    )
+    if not (fine < 1e-11 or (order := np.log2(coarse / fine)) > scheme.order - 0.25):
+        raise ProblemError(
+            f"{type(scheme).__name__} has order {order:.2f}, and says {scheme.order}. Check its weights, the times "
+            "that it solves at, and its first steps."
         )
 
 
@@ -191,12 +226,12 @@ def _agree(a: Array, b: Array, tolerance: float) -> bool:
 
 def _polynomial(mesh: Mesh, shape: tuple[int, ...], degree: int) -> Any:
     """A sympy field with random coefficients, of size 1 on the mesh."""
-    from ..symbolic import _tensor, x, y, z
+    from ..symbolic import tensor_of, x, y, z
 
     low, extent = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
     axes = np.array([(axis - start) / size for axis, start, size in zip((x, y, z), low, extent)])
     monomials = np.array([np.prod(axes**powers) for powers in exponents(mesh.dim, degree).T])
-    return _tensor(np.random.default_rng(0).uniform(-1, 1, (*shape, len(monomials))) @ monomials)
+    return tensor_of(np.random.default_rng(0).uniform(-1, 1, (*shape, len(monomials))) @ monomials)
 
 
 def _operator_error(

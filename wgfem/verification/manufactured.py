@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data import _compile
+from .._data import compiled
 from .._errors import ProblemError, unknown
 
 
@@ -13,13 +13,13 @@ class Manufactured:
     """Exact fields by name, as in `Manufactured(u=sin(x) * y)`. A vector is a tuple; `exact["u"]` is a field."""
 
     def __init__(self, **fields: Any) -> None:
-        from ..symbolic import _tensor
+        from ..symbolic import tensor_of
 
         if not fields:
             raise ProblemError(
                 "A manufactured solution needs at least one field, as in Manufactured(u=x * y)."
             )
-        self._fields = {name: _tensor(value) for name, value in fields.items()}
+        self._fields = {name: tensor_of(value) for name, value in fields.items()}
         for name, field in self._fields.items():
             strangers = sorted({symbol.name for symbol in field.free_symbols} - set("xyzt"))
             if strangers:
@@ -73,7 +73,7 @@ def _require_solenoidal(velocity: Any) -> None:
     with np.errstate(all="ignore"):
         gradient = np.array(
             [
-                _compile(part, 3)(*points[:dim], *[0.5] * (3 - dim), points[-1]) + 0 * points[0]
+                compiled(part, 3)(*points[:dim], *[0.5] * (3 - dim), points[-1]) + 0 * points[0]
                 for part in grad(velocity)
             ]
         )

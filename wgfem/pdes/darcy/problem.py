@@ -2,37 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from ..._abstract import extensible
+from ..._abstract import extensible, own_option
 from ..._arrays import Array
-from ..._data import Data, evaluate
-from ..._errors import ProblemError, some
-from ...forms import B, BilinearForm, Continuity, Load, dot, inner
+from ..._data import Data
+from ..._errors import ProblemError
+from ...forms import B, BilinearForm, Continuity, Mass, dot, inner
 from ...forms.basic import PENALTY
 from ...forms.cells import Argument, Cells
 from ...forms.form import Form, Term
 from ...forms.integrals import Integral
-from ...meshes.coefficients import cell_values, positive_values
-from ...meshes.mesh import topology_of
-from ...spaces import Field, HybridSpace, WeakSpace, WeakVectorSpace
-from ...spaces.batches import batches
-from ...spaces.fields import quadratures
-from ...spaces.interpolation import of_field, operate
+from ...meshes.coefficients import positive_values, tensor_values
+from ...spaces import HybridSpace, WeakSpace, WeakVectorSpace
 from ...systems.equations import FreeConstant, State
-from ..conditions import Cellwise, Dirichlet, Flux, faces_with, require_balance
-from ..flow.solution import TransportSolution
+from ..balance import require_balance
+from ..boundary import faces_of
+from ..exact import Cellwise, jumps
+from ..model import Conditions
 from ..problem import Problem
+from ..sources import Sources
+from .solution import DarcySolution, normal_trace
+
+if TYPE_CHECKING:
+    from ...symbolic import Symbolic
 
 
 @attrs.frozen(eq=False)
 class Resistance(BilinearForm):
-    """(K⁻¹ q_0, v_0) + ρ h_K <q_0·n - q_b·n, v_0·n - v_b·n>, with ρ = 1/(30 n·K n)."""
+    """(K⁻¹ q_0, v_0) + ρ h <q_0·n - q_b·n, v_0·n - v_b·n>, with ρ = 1/(30 n·K n) and h the cell's width."""
 
     permeability: Array
     inverse: Array
@@ -40,18 +42,23 @@ class Resistance(BilinearForm):
 
     def local(self, q: Argument, v: Argument, cells: Cells) -> Integral:
         across = dot(cells.normal, dot(cells.constant(self.permeability), cells.normal))
-        stabiliser = cells.h / (PENALTY * across) * inner(q.jump, v.jump)
+        stabiliser = cells.width / (PENALTY * across) * inner(q.jump, v.jump)
         return inner(dot(cells.constant(self.inverse), q.value), v.value) + stabiliser
 
 
 @extensible
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class Darcy(Problem):
-    """-div(K∇p) = f, with the velocity -K∇p of `degree` k and the pressure of degree k + 1."""
+class Darcy(Problem[DarcySolution]):
+    """storage ∂p/∂t - div(K∇p) = f, with the velocity -K∇p of `degree` k and the pressure of degree k + 1."""
 
     permeability: Data = 1.0
-    """A positive number or a symmetric positive definite matrix in each cell."""
+    """K: a positive number or a symmetric positive definite matrix in each cell."""
     source: Data = None
+    """f: data, an array with a value for each cell, a mapping from regions, a `PointSource`, or a list of those."""
+    storage: Data = None
+    """A number in each cell, zero or more. `evolve` needs it."""
+
+    solution_class = DarcySolution
 
     def spaces(self) -> dict[str, WeakSpace]:
         return {
@@ -62,50 +69,30 @@ class Darcy(Problem):
     def forms(self) -> list[Form | Term]:
         divergence, continuity = (form(trial="velocity", test="pressure") for form in (B, Continuity))
         resistance = Resistance(self._tensors, np.linalg.inv(self._tensors))
-        source = [] if self.source is None else [Load(self.source, test="pressure", name="the source")]
-        return [resistance, -divergence.T, continuity.T, divergence, -continuity, *source]
+        return [resistance, -divergence.T, continuity.T, divergence, -continuity, *self._sources.terms()]
 
-    def conditions(self) -> dict[str, Any]:
+    def mass(self) -> list[Form | Term]:
+        return [Mass(test="pressure") * self._storage] if self._storage.any() else []
+
+    def conditions(self) -> dict[str, Conditions]:
         return {"pressure": self.boundary}
 
     def free_constants(self) -> list[FreeConstant]:
-        return [FreeConstant("pressure", anchors=faces_with(self._applied, "pressure", Dirichlet))]
+        stores = type(self).mass is not Darcy.mass or self._storage.any()
+        return [FreeConstant("pressure", anchors=self._openings, steady=bool(stores))]
 
-    def strong(self, exact: Any) -> dict[str, Any]:
-        from ...symbolic import div
+    def strong(self, exact: Symbolic) -> dict[str, Symbolic]:
+        from ...symbolic import ddt, div
 
-        return {
-            "pressure": Cellwise(
-                [(weight, -div(flux)) for weight, flux in self._exact_flux("pressure").parts]
-            )
-        }
+        flux = self.exact_flux("pressure")
+        stored = [(self._storage, ddt(exact["pressure"]))] if self._storage.any() else []
+        inside = Cellwise([*stored, *((weight, -div(part)) for weight, part in flux.parts)])
+        return {"pressure": inside + jumps(flux, "pressure")}
 
-    @cached_property
-    def _tensors(self) -> Array:
-        """(n_cells, d, d)"""
-        dim = self.mesh.dim
-        values = cell_values(self.mesh, self.permeability, "permeability")
-        if values.ndim == 1:
-            return positive_values(self.mesh, values, "permeability")[:, None, None] * np.eye(dim)
-        if values.shape[1:] != (dim, dim):
-            raise ProblemError(
-                f"The permeability has shape {values.shape[1:]}. Give a number or a {dim} x {dim} matrix."
-            )
-        good = np.asarray(np.isfinite(values).all(axis=(1, 2)))
-        finite = values[good]
-        symmetric = np.abs(finite - finite.mT).max(axis=(1, 2)) <= 1e-6 * np.abs(finite).max(axis=(1, 2))
-        good[good] = symmetric & (np.linalg.eigvalsh(finite)[:, 0] > 0)
-        if not good.all():
-            raise ProblemError(
-                f"The permeability in cell {some(np.flatnonzero(~good))} is {values[~good][0].tolist()}; "
-                "it must be finite, symmetric and positive definite."
-            )
-        return values
-
-    def _exact_flux(self, field: str) -> Any:
+    def exact_flux(self, field: str) -> Data:
         """K∇p, entry by entry of K."""
         if field != "pressure":
-            return super()._exact_flux(field)
+            return super().exact_flux(field)
         from ...symbolic import grad
 
         dim = self.mesh.dim
@@ -115,51 +102,43 @@ class Darcy(Problem):
             [(self._tensors[:, i, j], [slopes[j] * int(i == n) for n in range(dim)]) for i, j in entries]
         )
 
-    def _exact_inner_fluxes(self) -> dict[str, Cellwise]:
-        return {"pressure": self._exact_flux("pressure")}
+    def check_data(self, time: float) -> None:
+        if type(self).mass is Darcy.mass and not self._storage.any():
+            self._require_balance(time)
 
-    def _check_data(self, time: float) -> None:
-        openings = faces_with(self._applied, "pressure", Dirichlet)
-        given = [part for part in self._applied if part.block_name[0] == "pressure"]
-        if self.exact is not None or type(self).forms is not Darcy.forms:  # there may be other sources
-            return
-        if not all(isinstance(part.condition, Dirichlet | Flux) for part in given):
-            return
-        sources = np.zeros((2, self.mesh.n_cells))
-        if self.source is not None and not isinstance(self.source, Field):
-            for batch, rule in quadratures(self.mesh, self.degree + 1, 2 * self.degree + 6):
-                values = evaluate(self.source, rule.points, "the source", (), time) * rule.weights
-                sources[:, batch.cells] = values.sum(axis=(1, 2)), np.abs(values).sum(axis=(1, 2))
-        require_balance(self.mesh, given, openings, time, "Pressure", sources)
-
-    def _solution(self, state: State, **rest: Any) -> DarcySolution:
-        mesh, fluxes = self.mesh, np.empty(self.mesh.n_faces)
-        for batch in batches(mesh, self.degree + 1):
-            outward = operate(
-                batch, self._spaces["velocity"], of_field(state.unknowns, "velocity"), "normal_flux"
+    def check_regime(self, rate: float) -> None:
+        if rate and not list(self.mass()):
+            raise ProblemError(
+                f"{type(self).__name__} has no time derivative. Give it `storage`, or use solve."
             )
-            fluxes[batch.faces] = outward[..., 0] * topology_of(mesh).side_signs[batch.sides]
-        fluxes *= np.sqrt(mesh.face_measures)
-        return DarcySolution(**self._contents(state, fluxes=fluxes, permeability=self._tensors), **rest)
+        if not rate:
+            self._require_balance(0.0)
+        self._sources.warn_if_unseen(self.degree + 1)
 
+    def solution_parameters(self, state: State) -> dict[str, Array]:
+        means = normal_trace(self.mesh, self.degree, state.unknowns)[:, 0]
+        return {"fluxes": means * np.sqrt(self.mesh.face_measures), "permeability": self._tensors}
 
-@attrs.frozen(eq=False, slots=False, repr=False, kw_only=True)
-class DarcySolution(TransportSolution):
-    """The `pressure` and the `velocity`, -K∇p."""
+    def _require_balance(self, time: float) -> None:
+        others = self.exact is not None or type(self).forms is not Darcy.forms  # there may be other sources
+        if not others and self.gluing.free_cells(self._openings).any():
+            sources = self._sources.integrals(self.degree + 1, time, 2 * self.degree + 6)
+            boundaries = self.boundaries_of("pressure")
+            require_balance(self.mesh, self.gluing, boundaries, self._openings, time, "Pressure", sources)
 
     @cached_property
-    def fields(self) -> Mapping[str, Field]:
-        return {"pressure": self._primary["pressure"], **self._primary}
+    def _openings(self) -> Array:
+        return faces_of(self.boundaries_of("pressure"), lambda part: part.fixed("all") | bool(part.terms))
 
-    def errors(self, exact: Any) -> dict[str, float]:
-        """The L2 errors of the pressure and of the velocity, which need not be part of `exact`."""
-        from ...symbolic import grad
+    @cached_property
+    def _sources(self) -> Sources:
+        return Sources(self.mesh, self.source, "pressure")
 
-        found = super().errors(exact)
-        slopes = self._sampled(grad(exact["pressure"], self.mesh.dim), "velocity", (self.mesh.dim,))
-        tensors = self._parameters["permeability"]
-        error = self._error(
-            self._primary["velocity"],
-            lambda batch, rule: -np.einsum("cij,jcfq->icfq", tensors[batch.cells], slopes(batch, rule)),
-        )
-        return {"velocity": self._norm(error), **found}
+    @cached_property
+    def _storage(self) -> Array:
+        given = own_option(self, Darcy, "storage")
+        return positive_values(self.mesh, 0.0 if given is None else given, "storage", zero=True)
+
+    @cached_property
+    def _tensors(self) -> Array:
+        return tensor_values(self.mesh, self.permeability, "permeability")

@@ -2,202 +2,297 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from ..._abstract import extensible
+from ..._abstract import extensible, own_option
 from ..._arrays import Array
-from ..._data import Data
-from ..._errors import ProblemError, WgfemWarning, place, unknown
-from ...forms import A, B, C, Continuity, Load, Outflow, StabilisedMass, TrilinearForm, Upwind
-from ...forms.basic import PENALTY
+from ..._data import Data, without_deltas
+from ..._errors import ProblemError, place, unknown, warn
+from ...forms import B, C, Continuity, LinearForm, Load, Mass, Outflow, StabilisedMass, TrilinearForm, Upwind
+from ...forms.basic import PENALTY, TopModes
 from ...forms.form import Form, Term
-from ...meshes.coefficients import positive_values
-from ...meshes.mesh import topology_of
-from ...spaces import HybridSpace, WeakSpace, WeakTensorSpace
+from ...meshes.coefficients import point_values, positive_values
+from ...spaces import FullSpace, HybridSpace, WeakSpace, WeakTensorSpace
+from ...spaces.batches import Batch
+from ...spaces.fields import collect
+from ...spaces.patches import Quadrature
+from ...spaces.weak import SymmetricTensorSpace
 from ...systems.equations import FreeConstant, State
-from ..conditions import Cellwise, Dirichlet, Neumann, Slip, faces_with, require_balance
+from ..balance import require_balance
+from ..boundary import Boundary, faces_of
+from ..conditions import Condition, Slip, Traction
+from ..exact import Cellwise, FluxJump, FluxLoad, Product, jumps
+from ..model import Conditions
 from ..problem import Problem
-from .solution import FlowSolution
+from ..solution import Solution
+from .checks import inflow_doubt, require_hold, warn_if_stresses_differ
+from .fluid import BrinkmanLayer, Fluid, Viscous
+from .solution import FlowSolution, weak_divergence
+from .walls import slip_freely
+
+if TYPE_CHECKING:
+    from ...symbolic import Symbolic
+
+
+class _Default(str):
+    """An option that the user has not chosen."""
+
+
+class _PlainLoad(Load):
+    """The load that balances a convection form of the user's, which knows of no reconstruction."""
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class Flow(Problem):
-    """(∂u/∂t + convection - div(ν∇u))/φ + (ν/K) u + ∇p = f and div u = 0."""
+class Flow(Problem[FlowSolution]):
+    """(∂u/∂t + convection - div(stress))/φ + (ν/K) u + ∇p/density = f and div u = 0."""
 
     viscosity: Data = 1.0
+    """ν, kinematic: a number, a formula, an array with a value for each cell, or a mapping from regions."""
     force: Data = None
+    """The body force f for unit mass, such as gravity."""
     porosity: Data = 1.0
+    """φ, in (0, 1]."""
     permeability: Data = None
     """K in Brinkman's drag. None or infinity, also for a region, means no drag."""
     stabilisation: Data = None
-    """The paper's ρ; by default φ/(30 ν)."""
+    """The paper's ρ. By default it is φ/(30 ν), and h_K is the cell's width across each face."""
+    density: float = 1.0
+    """Pressures, tractions, stresses and forces, given or computed, are multiplied by it."""
+    stress: str = _Default("gradient")
+    """ "gradient" is the paper's ν∇u, and "newtonian" is 2ν sym ∇u, for degree 1 and up."""
+
+    solution_class = FlowSolution
 
     def spaces(self) -> dict[str, WeakSpace]:
+        k = self.degree
         return {
-            "pseudostress": WeakTensorSpace(self.degree),
-            "velocity": HybridSpace(self.degree + 1, self.degree, rank=1),
+            "pseudostress": SymmetricTensorSpace(k) if self.fluid.newtonian else WeakTensorSpace(k),
+            "velocity": HybridSpace(k + 1, k, rank=1) if self._is_conservative else FullSpace(k + 1, rank=1),
         }
 
     def forms(self) -> list[Form | Term]:
-        terms: list[Form | Term] = [
-            A(self._viscosity, self._stabilisation),
-            B().T,
-            -B(),
-            -Continuity().T,
-            Continuity(),
-        ]
-        if self._drag.any():
-            terms.append(StabilisedMass(test="velocity") * self._drag)
+        fluid, default = self.fluid, self.stabilisation is None
+        rho = (
+            1 / (PENALTY * fluid.viscosity)
+            if default
+            else positive_values(self.mesh, self.stabilisation, "stabilisation")
+        )
+        viscous = Viscous(fluid.viscosity, rho, fluid, narrow=default and not self._is_conservative)
+        terms: list[Form | Term] = [viscous, B().T, -B(), -Continuity().T, Continuity()]
+        if self._is_robust:
+            terms.append(TopModes(fluid.viscosity, test="velocity"))
+        if fluid.drag.any():
+            terms.append(StabilisedMass(test="velocity") * fluid.drag)
+            terms += [BrinkmanLayer(fluid)] * self._is_robust
         if self.force is not None:
             terms.append(Load(self.force, test="velocity", name="the force"))
         return terms
 
     def mass(self) -> list[Form | Term]:
-        return [StabilisedMass(test="velocity") * self._inverse_porosity]
+        return [StabilisedMass(test="velocity") * self.fluid.inverse_porosity]
 
-    def conditions(self) -> dict[str, Any]:
+    def conditions(self) -> dict[str, Conditions]:
         return {"velocity": self.boundary}
 
     def free_constants(self) -> list[FreeConstant]:
-        return [FreeConstant("pseudostress", ["isotropic"], faces_with(self._applied, "velocity", Neumann))]
+        return [FreeConstant("pseudostress", ["isotropic"], self._openings)]
 
-    def strong(self, exact: Any) -> dict[str, Any]:
-        from ...symbolic import ddt, dot, grad, laplacian
+    def adjust_term(self, term: Term) -> Term:
+        """Forces, and the equations of other fields, see the reconstructed velocity; momentum has the density."""
+        fields = term.fields(self.checked_spaces)
+        if self._is_robust and "pseudostress" not in fields and not self._is_scheme(term):
+            term = term if isinstance(term.form, _PlainLoad) else attrs.evolve(term, reconstructed="velocity")
+        return term * self.fluid.density if fields[-1] in ("velocity", "pseudostress") else term
 
-        u, p = exact["velocity"], exact["pressure"]
+    def apply_condition(self, condition: Condition, boundary: Boundary) -> None:
+        if type(condition).apply is Slip.apply and boundary.field == "velocity" and self.fluid.newtonian:
+            slip_freely(boundary)
+        else:
+            condition.apply(boundary)
+
+    def strong(self, exact: Symbolic) -> dict[str, Symbolic]:
+        from ...symbolic import ddt, dot, grad, laplacian, outer
+
+        u, p, fluid = exact["velocity"], exact["pressure"] / self.fluid.density, self.fluid
         if u.rows != self.mesh.dim:
             raise ProblemError(
                 f"The exact velocity has {u.rows} components, and the mesh is {self.mesh.dim}D. Make them agree."
             )
-        parts: list[tuple[Data, Any]] = [
-            (self._inverse_porosity, ddt(u)),
-            (self._inertia, dot(grad(u), u)),
-            (self._viscosity, -laplacian(u)),
-            (self._drag, u),
-            (1.0, grad(p)),
-        ]
-        return {
-            "velocity": Cellwise([(weight, part) for weight, part in parts if np.any(weight) and any(part)])
-        }
+        viscous, isotropic = self.exact_stress(fluid.newtonian).parts
+        flux = Cellwise([viscous] * (fluid.formula is None) + [isotropic, (-self.inertia, outer(u, u))])
+        parts: list[tuple[Data, Data]] = [(fluid.inverse_porosity, ddt(u)), (fluid.drag, u), (1.0, grad(p))]
+        parts += [(fluid.viscosity, -laplacian(u))] * (fluid.formula is None)
+        parts = [(weight, part) for weight, part in parts if np.any(weight) and any(part)]
+        if self.inertia.any():
+            kind = Load if isinstance(self._convection, Upwind) else _PlainLoad
+            parts.append((self.inertia, kind(without_deltas(dot(grad(u), u)), test="velocity")))
+        if fluid.formula is None:
+            return {"velocity": Cellwise(parts) + jumps(flux, "velocity")}
+        followed = FluxLoad(Cellwise([viscous]), "velocity")
+        return {"velocity": Cellwise([*parts, (1.0, followed), (1.0, FluxJump(flux, "velocity"))])}
 
-    @cached_property
-    def _inverse_porosity(self) -> Array:
-        return 1 / positive_values(self.mesh, self.porosity, "porosity", most=1)
-
-    @cached_property
-    def _viscosity(self) -> Array:
-        """ν/φ"""
-        return positive_values(self.mesh, self.viscosity, "viscosity") * self._inverse_porosity
-
-    @cached_property
-    def _stabilisation(self) -> Array:
-        if self.stabilisation is None:
-            return 1 / (PENALTY * self._viscosity)
-        return positive_values(self.mesh, self.stabilisation, "stabilisation")
-
-    @cached_property
-    def _drag(self) -> Array:
-        """ν/K"""
-        given = np.inf if self.permeability is None else self.permeability
-        if isinstance(given, Mapping):
-            given = {name: np.inf if value is None else value for name, value in given.items()}
-        permeability = positive_values(self.mesh, given, "permeability", infinite=True)
-        return self._viscosity / self._inverse_porosity / permeability
-
-    @property
-    def _inertia(self) -> Array:
-        """The weight of the convection."""
-        return np.zeros(self.mesh.n_cells)
-
-    @property
-    def _is_conservative(self) -> bool:
-        """Whether the unknown pseudostress includes u ⊗ u."""
-        return False
-
-    def _exact_flux(self, field: str) -> Data:
-        if field != "velocity":
-            return super()._exact_flux(field)
+    def exact_stress(self, newtonian: bool) -> Cellwise:
+        """The manufactured solution's viscous stress and its pressure, for unit density."""
         from ...symbolic import grad
 
-        pressure = self.exact["pressure"]
-        isotropic = [[-pressure * int(i == j) for j in range(self.mesh.dim)] for i in range(self.mesh.dim)]
-        return Cellwise([(self._viscosity, grad(self.exact["velocity"])), (1.0, isotropic)])
+        fluid, axes = self.fluid, range(self.mesh.dim)
+        slopes, pressure = grad(self.exact["velocity"]), self.exact["pressure"] / fluid.density
+        weight = (
+            fluid.viscosity if fluid.formula is None else Product((fluid.formula, fluid.inverse_porosity))
+        )
+        isotropic = [[-pressure * int(i == j) for j in axes] for i in axes]
+        return Cellwise([(weight, slopes + slopes.T if newtonian else slopes), (1.0, isotropic)])
 
-    def _exact_inner_fluxes(self) -> dict[str, Cellwise]:
-        from ...symbolic import outer
+    def exact_flux(self, field: str) -> Data:
+        if field != "velocity":
+            return super().exact_flux(field)
+        parts = self.exact_stress(self.fluid.newtonian).parts
+        return Cellwise([(Product((weight, self.fluid.density)), part) for weight, part in parts])
 
-        u = self.exact["velocity"]
-        return {"velocity": self._exact_flux("velocity") + Cellwise([(-self._inertia, outer(u, u))])}
+    def check_data(self, time: float) -> None:
+        require_balance(
+            self.mesh, self.gluing, self.boundaries_of("velocity"), self._openings, time, "Traction"
+        )
 
-    def _advice(self) -> str:
-        if (self._drag * self.mesh.cell_diameters**2 / self._viscosity).max() > 1e9:
-            return (
-                "The permeability is below 1e-9 of a cell's size squared, so that viscosity is lost to rounding. "
-                "Use wgfem.Darcy; or, to model a solid, raise the permeability to that."
+    def check_regime(self, rate: float) -> None:
+        mesh, fluid, boundaries = self.mesh, self.fluid, self.boundaries_of("velocity")
+        if not rate and type(self).forms in (Flow.forms, NavierStokesPseudostress.forms):
+            require_hold(mesh, self.gluing, boundaries, fluid)
+        if isinstance(own_option(self, Flow, "stress"), _Default):
+            warn_if_stresses_differ(mesh, boundaries, fluid)
+        stiffness = (rate * fluid.inverse_porosity + fluid.drag) * mesh.cell_diameters**2 / fluid.viscosity
+        if self.degree == 0 and not self._is_robust and stiffness.max() > PENALTY:
+            warn(
+                f"Near {place(mesh.cell_centroids[stiffness.argmax()])} the time step or the drag outweighs viscosity, "
+                "and there the published scheme does not converge at degree 0. Use the default, or a higher degree."
             )
-        return (
+
+    def constrains_start(self) -> bool:
+        return True
+
+    def solution_parameters(self, state: State) -> dict[str, Array]:
+        mesh, fluid = self.mesh, self.fluid
+        means = state.unknowns["velocity", "trace"][..., 0]
+        return {
+            "fluxes": (means * mesh.face_normals).sum(axis=1) * np.sqrt(mesh.face_measures),
+            "viscosity": fluid.viscosity,
+            "inertia": self.inertia,
+            "density": np.array(fluid.density),
+            "conservative": np.array(self._is_conservative),
+            "newtonian": np.array(fluid.newtonian),
+            "tractions": state.reactions["velocity", "trace"],
+            "divergence": self._divergence(state),
+        } | ({} if fluid.formula is None else {"viscosity formula": self._followed_viscosity})
+
+    def solution_warning(self, solution: Solution) -> str | None:
+        if not isinstance(solution, FlowSolution) or not self.inertia.any():
+            return None
+        return inflow_doubt(solution, self.boundaries_of("velocity"), self.fluid)
+
+    def failure_advice(self) -> str:
+        if self._is_conservative:
+            return 'The published convection has no energy estimate and needs small data: try convection="upwind".'
+        advice = (
             "Try the automatic solver if you chose another, a finer mesh or a higher degree; "
             "if the flow has no steady state, follow it in time."
         )
+        if self.inertia.any() and any(
+            isinstance(part.condition, Traction) for part in self.boundaries_of("velocity")
+        ):
+            advice += " Fluid that enters through a Traction is unstable: use Pressure for an inlet, and Outlet for an outlet."
+        return advice
 
-    def _check_data(self, time: float) -> None:
-        walls = [
-            part
-            for part in self._applied
-            if part.block_name[0] == "velocity" and isinstance(part.condition, Dirichlet)
+    @cached_property
+    def fluid(self) -> Fluid:
+        """The coefficients, checked, with a value for each cell."""
+        stress, density = (own_option(self, Flow, name) for name in ("stress", "density"))
+        if not isinstance(stress, str) or stress not in ("gradient", "newtonian"):
+            raise ProblemError(unknown("stress", stress, ("gradient", "newtonian")))
+        if stress == "newtonian" and self.degree == 0:
+            raise ProblemError('stress="newtonian" is unstable at degree 0. Give degree 1 or more.')
+        fluid = Fluid.of(
+            self.mesh, self.viscosity, self.porosity, self.permeability, density, stress == "newtonian"
+        )
+        return attrs.evolve(fluid, formula=None) if self._is_conservative else fluid
+
+    @property
+    def inertia(self) -> Array:
+        """(n_cells,) the weight of the convection."""
+        return np.zeros(self.mesh.n_cells)
+
+    @property
+    def _convection(self) -> TrilinearForm | None:
+        return None
+
+    @property
+    def _is_conservative(self) -> bool:
+        """Whether the unknown pseudostress includes u ⊗ u, as in the published scheme."""
+        return False
+
+    @property
+    def _is_robust(self) -> bool:
+        return isinstance(self.checked_spaces["velocity"], FullSpace)
+
+    def _is_scheme(self, term: Term) -> bool:
+        """Whether a term is convection or a stabilised form, which choose their own operators."""
+        own = (Upwind, StabilisedMass, TopModes, BrinkmanLayer)
+        return isinstance(term.form, own) or term.form is self._convection
+
+    @cached_property
+    def _openings(self) -> Array:
+        boundaries = self.boundaries_of("velocity")
+        return faces_of(boundaries, lambda part: ~part.fixed("all", "normal", "flux") & (not part.pairs))
+
+    @cached_property
+    def _followed_viscosity(self) -> Array:
+        """The coefficients of ν/φ, projected onto polynomials of two degrees more than the velocity's."""
+        degree, mesh = self.degree + 3, self.mesh
+
+        def local(batch: Batch) -> Array:
+            rule = Quadrature(batch.interior, 2 * degree)
+            values = point_values(mesh, self.fluid.formula, batch.cells, rule.points, "viscosity")
+            return rule.moments(values * self.fluid.inverse_porosity[batch.cells, None, None], degree)
+
+        return collect(mesh, degree, local).coefficients
+
+    def _divergence(self, state: State) -> Array:
+        """The coefficients of div σ for unit density. With reconstructions, only the plain forces give its order."""
+        if self._is_conservative:
+            return weak_divergence(self.mesh, self.checked_spaces["pseudostress"], state.unknowns)
+        total = np.zeros_like(state.unknowns["velocity", "interior"])
+        for terms, unknowns in zip(self._forces, (state.unknowns, state.rates)):
+            if terms and unknowns:
+                total += state.tested(terms, unknowns)["velocity", "interior"]
+        return total / self.fluid.density
+
+    @cached_property
+    def _forces(self) -> list[list[Term]]:
+        """The momentum equation's terms, then its mass's, that are no part of div σ; all on the left, and plain."""
+
+        def plain(term: Term) -> Term:
+            form = Mass(test="velocity") if isinstance(term.form, StabilisedMass) else term.form
+            return attrs.evolve(term, form=form, reconstructed=None) * (
+                -1.0 if isinstance(form, LinearForm) else 1.0
+            )
+
+        def counts(term: Term) -> bool:
+            fields = term.fields(self.checked_spaces)
+            scheme = self._is_scheme(term) and not isinstance(term.form, StabilisedMass)
+            return (
+                fields[-1] == "velocity"
+                and "pseudostress" not in fields
+                and term.faces is None
+                and not scheme
+            )
+
+        return [
+            [plain(term) for term in terms if counts(term)]
+            for terms in (self._equations.terms, self._equations.mass)
         ]
-        require_balance(self.mesh, walls, faces_with(self._applied, "velocity", Neumann), time, "Traction")
-
-    def _check_regime(self, rate: float) -> None:
-        if not rate and type(self).forms in (Flow.forms, NavierStokesPseudostress.forms):
-            self._require_hold()
-        stiffness = (
-            (rate * self._inverse_porosity + self._drag) * self.mesh.cell_diameters**2 / self._viscosity
-        )
-        if self.degree == 0 and stiffness.max() > PENALTY:
-            warnings.warn(
-                f"Near {place(self.mesh.cell_centroids[stiffness.argmax()])} the time step or the drag outweighs "
-                "viscosity, and there degree 0 does not converge. Use degree 1 or more, or wgfem.Darcy.",
-                WgfemWarning,
-                stacklevel=4,
-            )
-
-    def _require_hold(self) -> None:
-        """A steady flow is undetermined if a uniform velocity can be added to it."""
-        mesh = self.mesh
-        pieces = topology_of(mesh).pieces
-        held = np.zeros((pieces.max() + 1, mesh.dim, mesh.dim))
-        slipping = faces_with(self._applied, "velocity", Slip)
-        normals = mesh.face_normals[slipping]
-        np.add.at(held, pieces[mesh.face_cells[slipping, 0]], normals[:, :, None] * normals[:, None])
-        held[pieces[mesh.face_cells[faces_with(self._applied, "velocity", Dirichlet), 0]]] = np.eye(mesh.dim)
-        held[pieces[self._drag > 0]] = np.eye(mesh.dim)
-        values, directions = np.linalg.eigh(held)
-        for piece in np.flatnonzero(values[:, 0] <= 1e-12 * values[:, -1]):
-            free = directions[piece, :, 0]
-            raise ProblemError(
-                f"Nothing holds the fluid around {place(mesh.cell_centroids[pieces == piece][0])}: it can slide "
-                f"along {place((free * np.sign(free[np.abs(free).argmax()])).round(6) + 0.0)} at any speed, so "
-                "it has no one steady flow. Give a Velocity on some part of the boundary."
-            )
-
-    def _solution(self, state: State, **rest: Any) -> FlowSolution:
-        means = state.unknowns["velocity", "trace"][..., 0]
-        contents = self._contents(
-            state,
-            fluxes=(means * self.mesh.face_normals).sum(axis=1) * np.sqrt(self.mesh.face_measures),
-            viscosity=self._viscosity,
-            inertia=self._inertia,
-            conservative=np.array(self._is_conservative),
-            convection=state.nonlinear["velocity", "interior"],
-        )
-        return FlowSolution(**contents, **rest)
 
 
 @extensible
@@ -215,7 +310,7 @@ class NavierStokesPseudostress(Flow):
     """ "upwind", "conservative" for the published scheme, or a form that tests the velocity or the pseudostress."""
 
     @convection.validator
-    def _check_convection(self, _: object, convection: Any) -> None:
+    def _check_convection(self, _: object, convection: object) -> None:
         names = ("upwind", "conservative")
         if not isinstance(convection, TrilinearForm) and not (
             isinstance(convection, str) and convection in names
@@ -227,24 +322,28 @@ class NavierStokesPseudostress(Flow):
     def forms(self) -> list[Form | Term]:
         convection = Term(self._convection, default_field="velocity")
         if self._is_conservative:  # A's weight already divides C by the porosity
-            return [*super().forms(), convection, Outflow() * self._inertia]
-        return [*super().forms(), convection * self._inertia]
+            return [*super().forms(), convection, Outflow() * self.inertia]
+        return [*super().forms(), convection * self.inertia]
+
+    @property
+    def inertia(self) -> Array:
+        return self.fluid.inverse_porosity
 
     @cached_property
     def _convection(self) -> TrilinearForm:
         if isinstance(self.convection, TrilinearForm):
             return self.convection
-        return Upwind() if self.convection == "upwind" else C(self._viscosity / self._inverse_porosity)
-
-    @property
-    def _inertia(self) -> Array:
-        return self._inverse_porosity
+        fluid = self.fluid
+        return (
+            Upwind()
+            if self.convection == "upwind"
+            else C((1 + fluid.newtonian) * fluid.viscosity / fluid.inverse_porosity)
+        )
 
     @property
     def _is_conservative(self) -> bool:
-        return self._convection.test == "pseudostress"
-
-    def _advice(self) -> str:
-        if self._is_conservative:
-            return 'The published convection has no energy estimate and needs small data: try convection="upwind".'
-        return super()._advice()
+        return (
+            self.convection == "conservative"
+            if isinstance(self.convection, str)
+            else self.convection.test == "pseudostress"
+        )

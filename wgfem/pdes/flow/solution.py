@@ -2,74 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Array
-from ...spaces import WeakTensorSpace
+from ..._data import Data
+from ..._errors import ProblemError
+from ...meshes import Mesh
+from ...meshes.locate import as_query, on_boundary
+from ...meshes.mesh import topology_of
+from ...output.archive import Damaged
+from ...output.states import Record, require_shapes
+from ...spaces import WeakSpace, WeakTensorSpace
 from ...spaces.batches import Batch
-from ...spaces.fields import Field, collect, sample
-from ...spaces.interpolation import field_of, of_field
+from ...spaces.fields import Field, Wind, at_rule, collect, sample
+from ...spaces.interpolation import field_of, of_field, on_faces
 from ...spaces.patches import Quadrature
-from ..solution import Names, Sampler, Solution
-from ..stream_function import stream_function
+from ...spaces.polynomials import resized
+from ...systems.equations import Blocks
+from ..solution import Names, Solution, meter_of, named_faces
+from ..streaming import StreamingSolution
+from .tractions import Tractions
 
 
 @attrs.frozen(eq=False, slots=False, repr=False, kw_only=True)
-class TransportSolution(Solution):
-    """A solution with a flux through each face that is conserved in every cell."""
-
-    @property
-    def face_fluxes(self) -> Array:
-        """(n_faces,) the volume flux through each face, along `mesh.face_normals`."""
-        return self._parameters["fluxes"]
-
-    def flux(self, boundary: Names) -> float:
-        """The outward volume flux through one or more named boundaries."""
-        return float(self.face_fluxes[self._faces(boundary)].sum())
-
-    @cached_property
-    def stream_function(self) -> Field:
-        """ψ in 2D, with u = ∂ψ/∂y and v = -∂ψ/∂x. It is zero at the lowest of the leftmost points."""
-        return stream_function(self._primary["velocity"], self.face_fluxes)
-
-    def _drawable(self) -> Mapping[str, Field | Callable[[], Field]]:
-        return (
-            {**self.fields, "stream_function": lambda: self.stream_function}
-            if self.mesh.dim == 2
-            else self.fields
-        )
-
-
-@attrs.frozen(eq=False, slots=False, repr=False, kw_only=True)
-class FlowSolution(TransportSolution):
+class FlowSolution(StreamingSolution):
     """Velocity, pressure and pseudostress. Each field is called with points (n, d)."""
 
-    @property
+    saved_as = "flow"
+
+    @cached_property
     def velocity(self) -> Field:
-        return self._primary["velocity"]
+        """u, of degree k + 1. As the wind of `Transport` or `Advection`, it conserves what it carries."""
+        normal_trace = np.einsum(
+            "fim,fi->fm", self.record.unknowns["velocity", "trace"], self.mesh.face_normals
+        )
+        return Wind(self.mesh, self.record.fields["velocity"].coefficients, normal_trace)
+
+    @property
+    def density(self) -> float:
+        """What the pressure, the stresses and the forces have been multiplied by."""
+        return float(self._parameters["density"])
 
     @cached_property
     def pseudostress(self) -> Field:
-        """The paper's σ_0 = (ν G - P(u ⊗ u))/φ - (p + r_u) I, whichever convection was used."""
-        unknown = self._primary["pseudostress"]
-        if self._parameters["conservative"]:
-            return unknown
-        return Field(self.mesh, unknown.coefficients - self._inertial_stress)
+        """The paper's σ_0 = (ν G - P(u ⊗ u))/φ - (p + r_u) I, whichever convection was used, times the density."""
+        stress = self.record.fields["pseudostress"].coefficients
+        return Field(
+            self.mesh,
+            self.density * (stress if self._parameters["conservative"] else stress - self._inertial_stress),
+        )
 
     @cached_property
     def pressure(self) -> Field:
         """p = -(tr σ_0 + P|u|²/φ)/d - r_u, of degree k. It has mean zero wherever its constant is free."""
-        stress = self._primary["pseudostress"].coefficients
+        stress = self.record.fields["pseudostress"].coefficients
         if self._parameters["conservative"]:
             stress = stress + self._inertial_stress
-        return Field(self.mesh, -np.einsum("ciim->cm", stress) / self.mesh.dim)
+        return Field(self.mesh, -self.density * np.einsum("ciim->cm", stress) / self.mesh.dim)
 
-    def pressure_unprojected(self, points: Any) -> Array:
+    def pressure_unprojected(self, points: ArrayLike) -> Array:
         """The paper's pressure, with |u|² in place of its projection."""
 
         def in_cells(cells: Array, points: Array) -> Array:
@@ -77,7 +73,7 @@ class FlowSolution(TransportSolution):
                 cells
             ]
             trace = np.einsum("pii->p", self.pseudostress.in_cells(cells, points))
-            return -(trace + energy) / self.mesh.dim - self._r_u[cells]
+            return -(trace + self.density * energy) / self.mesh.dim - self.density * self._r_u[cells]
 
         return sample(self.mesh, in_cells, (), points)
 
@@ -91,64 +87,152 @@ class FlowSolution(TransportSolution):
     @cached_property
     def fields(self) -> Mapping[str, Field]:
         flow = {name: getattr(self, name) for name in ("velocity", "pressure", "pseudostress", "vorticity")}
-        return flow | {name: field for name, field in self._primary.items() if name not in flow}
+        return flow | {name: field for name, field in self.record.fields.items() if name not in flow}
 
     def force(self, boundary: Names) -> Array:
-        """(d,) what the fluid exerts on one or more named boundaries, for unit density: -∫ (ν∇u - pI) n."""
-        force: Array = -self.reaction("velocity", boundary)
-        return force
+        """(d,) what the fluid exerts on one or more named boundaries: minus the integral of the stress times n."""
+        return -self.reaction("velocity", boundary)
 
-    def reaction(self, field: str, boundary: Names) -> Any:
+    def torque(self, boundary: Names, about: ArrayLike | None = None) -> Array:
+        """What the fluid exerts about a point, by default the origin: a number in 2D, a vector in 3D.
+
+        It comes from the true stress, whichever `stress` was solved with, and holds on a moving wall too.
+        """
+        dim, faces = self.mesh.dim, named_faces(self.mesh, boundary)
+        centre = np.zeros(dim) if about is None else as_query(about, dim)
+        if centre.shape != (dim,):
+            raise ProblemError(f"`about` has shape {centre.shape}. Give one point, of {dim} coordinates.")
+        moments = np.zeros((dim, dim))
+        if len(faces):
+            points, weights, tractions = self._tractions.rule(faces)
+            moments = np.einsum("icfq,jcfq->ij", (points.T - centre).T * weights, tractions)
+        return _axial(moments.T - moments)
+
+    def wall_shear(self, points: ArrayLike) -> Array:
+        """(n, d) at points on the boundary: the force per area that the fluid exerts along it, by the true stress."""
+        array = as_query(points, self.mesh.dim)
+        flat = array.reshape(-1, self.mesh.dim)
+        total = np.zeros(flat.shape)
+        if len(flat):
+            point, face = on_boundary(topology_of(self.mesh), flat)
+            np.add.at(
+                total, point, self._tractions.shear(face, flat[point]) / np.bincount(point)[point, None]
+            )
+        return total.reshape(array.shape)
+
+    def reaction(self, field: str, boundary: Names) -> Array:
         total = super().reaction(field, boundary)
         if field == "velocity" and self._parameters["conservative"]:  # that scheme's flux holds -r_u n too
-            mesh, faces = self.mesh, self._faces(boundary)
-            total = (
-                total
-                + (self._r_u[mesh.face_cells[faces, 0]] * mesh.face_measures[faces])
-                @ mesh.face_normals[faces]
-            )
+            mesh, faces = self.mesh, named_faces(self.mesh, boundary)
+            areas = topology_of(mesh).face_areas[faces]
+            total = total + self.density * self._r_u[mesh.face_cells[faces, 0]] @ areas
         return total
 
-    def errors(self, exact: Any) -> dict[str, float]:
+    def errors(self, exact: Data) -> dict[str, float]:
         """L2 errors, and the paper's own: "velocity_l4", and "pseudostress_div", L2 plus L^(4/3) of the divergence."""
         from ...symbolic import dot, grad, laplacian, outer
 
-        found = super().errors(exact)
+        found, meter = super().errors(exact), meter_of(self)
         u, p, dim = exact["velocity"], exact["pressure"], self.mesh.dim
-        viscosity, inertia = self._parameters["viscosity"], -self._parameters["inertia"]
+        viscosity, slopes = self._viscosity, grad(u) + grad(u).T * int(self._parameters["newtonian"])
+        inertia = -self.density * self._parameters["inertia"]
         isotropic = [[-p * int(i == j) for j in range(dim)] for i in range(dim)]
-        stress = self._weighted((dim, dim), (viscosity, grad(u)), (inertia, outer(u, u)), (None, isotropic))
-        divergence = self._weighted(
-            (dim,), (viscosity, laplacian(u)), (inertia, dot(grad(u), u)), (None, -grad(p, dim))
-        )
-        found["pseudostress"] = self._norm(self._error(self.pseudostress, stress, self._free("pressure")))
-        found["velocity_l4"] = self._norm(self._error(self.velocity, self._sampled(u, "velocity", (dim,))), 4)
-        found["pseudostress_div"] = found["pseudostress"] + self._norm(
-            self._error(self._divergence, divergence), 4 / 3
-        )
+
+        def at(data: Data, batch: Batch, rule: Quadrature, rank: int) -> Array:
+            return meter.sampled(data, "pseudostress", (dim,) * rank)(batch, rule)
+
+        def stress(batch: Batch, rule: Quadrature) -> Array:
+            carried = inertia[batch.cells, None, None] * at(product, batch, rule, 2)
+            return (
+                at_rule(viscosity, batch, rule) * at(slopes, batch, rule, 2)
+                + carried
+                + at(isotropic, batch, rule, 2)
+            )
+
+        def divergence(batch: Batch, rule: Quadrature) -> Array:
+            total = at_rule(viscosity, batch, rule) * at(spread, batch, rule, 1) - at(push, batch, rule, 1)
+            if viscosity.degree:
+                total += (at(slopes, batch, rule, 2) * at_rule(thickening, batch, rule)).sum(axis=1)
+            return total + inertia[batch.cells, None, None] * at(convected, batch, rule, 1)
+
+        product, spread, push, convected = outer(u, u), laplacian(u), grad(p, dim), dot(grad(u), u)
+        thickening = viscosity.gradient() if viscosity.degree else viscosity
+        found["pseudostress"] = meter.error(self.pseudostress, stress, self.free_cells("pressure"))
+        found["velocity_l4"] = meter.error(self.velocity, meter.sampled(u, "velocity", (dim,)), power=4)
+        computed = Field(self.mesh, self.density * self._parameters["divergence"])
+        found["pseudostress_div"] = found["pseudostress"] + meter.error(computed, divergence, power=4 / 3)
         return found
 
+    def free_cells(self, field: str) -> Array | None:
+        return super().free_cells("pseudostress" if field == "pressure" else field)
+
+    def distance_to(self, other: Solution) -> float:
+        """The paper's stopping test: ‖Δσ_0‖ in L2 plus ‖Δu‖ in L4."""
+        meter = meter_of(self)
+        velocity = meter.error(
+            self.velocity, meter.sampled(other.fields["velocity"], "", (self.mesh.dim,)), power=4
+        )
+        change = self.pseudostress.coefficients - other.fields["pseudostress"].coefficients
+        return velocity + float(np.linalg.norm(change))
+
+    @classmethod
+    def restored(cls, mesh: Mesh, record: Record, version: int) -> Record:
+        cells, faces, dim = (mesh.n_cells,), mesh.n_faces, mesh.dim
+        require_shapes(
+            record,
+            fields={"velocity": (dim,), "pseudostress": (dim, dim)},
+            reactions={"velocity": (faces, dim)},
+            parameters={"fluxes": (faces,), "conservative": ()}
+            | dict.fromkeys(("viscosity", "inertia", "free pseudostress"), cells),
+        )
+        inside, trace = (
+            record.fields["velocity"].coefficients.shape,
+            record.unknowns.get(("velocity", "trace")),
+        )
+        if trace is None or trace.shape[:2] != (faces, dim):
+            raise Damaged("Its velocity has no trace.")
+        if version == 1:
+            require_shapes(record, parameters={"convection": inside})
+            record = _from_version_1(mesh, record)
+        needed = {"density": (), "newtonian": (), "divergence": inside, "tractions": trace.shape}
+        require_shapes(record, parameters=needed)
+        return record
+
+    @property
+    def _parameters(self) -> Mapping[str, Array]:
+        return self.record.parameters
+
     @cached_property
-    def _divergence(self) -> Field:
-        """div_w σ_h. The upwind scheme carries div(u ⊗ u) in a form of its own, which is taken off here."""
-        space = WeakTensorSpace(self._primary["pseudostress"].degree)
-        own = field_of(self.mesh, space, of_field(self._unknowns, "pseudostress"), "weak_divergence")
-        return Field(self.mesh, own.coefficients - self._parameters["convection"])
+    def _viscosity(self) -> Field:
+        """Dynamic, over the porosity."""
+        means = (self._parameters["viscosity"] * np.sqrt(self.mesh.cell_measures))[:, None]
+        return Field(self.mesh, self.density * self._parameters.get("viscosity formula", means))
+
+    @cached_property
+    def _tractions(self) -> Tractions:
+        return Tractions(
+            self.mesh,
+            self._parameters["tractions"],
+            self.density * self._r_u * self._parameters["conservative"],
+            self.record.unknowns["velocity", "trace"],
+            self.velocity,
+            None if self._parameters["newtonian"] else self._viscosity,
+        )
 
     @cached_property
     def _r_u(self) -> Array:
         """(n_cells,) the paper's constant: -∫|u|²/φ over d|Ω| on an enclosed piece, zero on an open one."""
         energy = (self.velocity.coefficients**2).sum(axis=(1, 2)) * self._parameters["inertia"]
-        return -self._piece_means(energy, self._parameters["free pseudostress"]) / self.mesh.dim
+        return -meter_of(self).piece_means(energy, self._parameters["free pseudostress"]) / self.mesh.dim
 
     @cached_property
     def _inertial_stress(self) -> Array:
         """The coefficients of P(u ⊗ u)/φ + r_u I."""
-        degree = self._primary["pseudostress"].degree
+        degree = self.record.fields["pseudostress"].degree
 
         def local(batch: Batch) -> Array:
             rule = Quadrature(batch.interior, 2 * self.velocity.degree + degree)
-            u = self.velocity._at(batch, rule)
+            u = at_rule(self.velocity, batch, rule)
             return rule.moments(u[:, None] * u, degree)
 
         product = collect(self.mesh, self.velocity.degree, local).coefficients
@@ -158,22 +242,27 @@ class FlowSolution(TransportSolution):
         )
         return stress
 
-    def _weighted(self, shape: tuple[int, ...], *parts: tuple[Array | None, Any]) -> Sampler:
-        def values(batch: Batch, rule: Quadrature) -> Array:
-            total = np.zeros(())
-            for weight, expression in parts:
-                part = self._sampled(expression, "pseudostress", shape)(batch, rule)
-                total = total + (part if weight is None else part * weight[batch.cells, None, None])
-            return total
 
-        return values
+def _axial(skew: Array) -> Array:
+    """From the matrix ∂u_i/∂x_j - ∂u_j/∂x_i, the curl."""
+    return skew[1, 0] if len(skew) == 2 else skew[[2, 0, 1], [1, 2, 0]]
 
-    def _free(self, field: str) -> Array | None:
-        return super()._free("pseudostress" if field == "pressure" else field)
 
-    def _distance(self, other: Solution) -> float:
-        """The paper's stopping test: ‖Δσ_0‖ in L2 plus ‖Δu‖ in L4."""
-        velocity = self._norm(self._error(self.velocity, other.fields["velocity"]._at), 4)
-        return velocity + float(
-            np.linalg.norm(self.pseudostress.coefficients - other.fields["pseudostress"].coefficients)
+def weak_divergence(mesh: Mesh, space: WeakSpace, unknowns: Blocks) -> Array:
+    return field_of(mesh, space, of_field(unknowns, "pseudostress"), "weak_divergence").coefficients
+
+
+def _from_version_1(mesh: Mesh, record: Record) -> Record:
+    """It kept the convection's residual in place of the divergence, and only the mean of each face's traction."""
+    space, parameters = WeakTensorSpace(record.fields["pseudostress"].degree), dict(record.parameters)
+    try:
+        parameters["divergence"] = weak_divergence(mesh, space, record.unknowns) - parameters.pop(
+            "convection"
         )
+        tractions = on_faces(mesh, space, of_field(record.unknowns, "pseudostress"), "normal_flux")
+    except (KeyError, ValueError, IndexError):
+        raise Damaged("The unknowns of its pseudostress are missing or have the wrong shape.") from None
+    tractions = resized(tractions, record.unknowns["velocity", "trace"].shape[-1])
+    tractions[..., 0] = record.reactions["velocity"] / np.sqrt(mesh.face_measures)[:, None]
+    parameters |= {"tractions": tractions, "density": np.array(1.0), "newtonian": np.array(False)}
+    return attrs.evolve(record, parameters=parameters)

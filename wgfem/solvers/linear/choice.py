@@ -7,6 +7,7 @@ import attrs
 
 from ..._errors import ProblemError
 from ...systems.matrix import CondensedMatrix, Pattern
+from ...systems.system import Outline
 from .multifrontal import Multifrontal
 from .pardiso import Pardiso
 from .solver import LinearSolver, Solve, SuperLU
@@ -16,14 +17,15 @@ from .solver import LinearSolver, Solve, SuperLU
 class Fastest(LinearSolver):
     """Chooses by the work at hand; benchmarks/linear_solvers.py shows where each solver wins."""
 
-    stepping: bool = False
-    """Whether the factors will serve many time steps, so that solving with them outweighs making them."""
-
     def factor(self, matrix: CondensedMatrix) -> Solve:
         return self.choose(matrix.pattern).factor(matrix)
 
-    def choose(self, pattern: Pattern) -> LinearSolver:
-        if self.stepping and pattern.entries > 1e5 and importlib.util.find_spec("pymklpardiso"):
+    def suited_to(self, outline: Outline, stepping: bool) -> LinearSolver:
+        return self.choose(outline.pattern, stepping).suited_to(outline, stepping)
+
+    def choose(self, pattern: Pattern, stepping: bool = False) -> LinearSolver:
+        """If the factors are for `stepping` in time, solving with them outweighs making them."""
+        if stepping and pattern.entries > 1e5 and importlib.util.find_spec("pymklpardiso"):
             with contextlib.suppress(ProblemError):
                 return Pardiso()
         # Dense blocks pay once there is enough arithmetic for each entry of the factors.

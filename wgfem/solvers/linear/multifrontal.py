@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from ..._arrays import Array
-from ...systems.matrix import CondensedMatrix, Pattern
+from ...systems.matrix import CondensedMatrix, Pattern, summed
 from .solver import LinearSolver, Solve, checked, superlu
 
 _LEAF = 64  # about this many unknowns are eliminated in the smallest parts, so that LAPACK outweighs Python
@@ -72,11 +72,11 @@ class _Tree:
             orders = (halves[0].argsort(), halves[1].argsort())
             border = np.concatenate([half[order[stop - start :]] for half, order in zip(halves, orders)])
         else:
-            summed = slice(*self._starts[number : number + 2])
-            rows, columns = self._rows[summed], self._columns[summed]
+            chosen = slice(*self._starts[number : number + 2])
+            rows, columns = self._rows[chosen], self._columns[chosen]
             faces = rows[rows == columns]
             blocks, border = (
-                (summed, faces.searchsorted(rows), faces.searchsorted(columns)),
+                (chosen, faces.searchsorted(rows), faces.searchsorted(columns)),
                 faces[stop - start :],
             )
         unknowns = (border[:, None] * self.width + np.arange(self.width)).ravel()
@@ -86,7 +86,7 @@ class _Tree:
     def factor(self, matrix: CondensedMatrix) -> Solve:
         from scipy.linalg.lapack import dgetrs
 
-        factors = list(self._eliminate(matrix.summed(self.adder)))
+        factors = list(self._eliminate(summed(matrix.pattern, matrix.blocks, (self.width,) * 2, self.adder)))
 
         def solve(vector: Array) -> Array:
             x = np.array(vector, float)
@@ -98,7 +98,7 @@ class _Tree:
 
         return solve
 
-    def _eliminate(self, summed: Array) -> Iterator[tuple[slice, Array, Array, Array, Array, Array]]:
+    def _eliminate(self, sums: Array) -> Iterator[tuple[slice, Array, Array, Array, Array, Array]]:
         """For each part's matrix [[P, U], [L, R]]: the factors of P, L P⁻¹ and U. R - L P⁻¹ U moves up the tree."""
         from scipy.linalg.blas import dgemm
         from scipy.linalg.lapack import dgetrf, dgetrs
@@ -113,7 +113,7 @@ class _Tree:
             else:
                 chosen, rows, columns = part.blocks
                 front = np.zeros(((s + size) // width, width) * 2)
-                front[rows, :, columns] = summed[chosen]
+                front[rows, :, columns] = sums[chosen]
                 halves = [front.reshape(s + size, s + size)]
                 pivot = halves[0][:s, :s].copy()
             lower = np.concatenate([half[s:, :s] for half in halves])

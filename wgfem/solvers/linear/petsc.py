@@ -66,9 +66,9 @@ class PETSc(LinearSolver):
     @property
     def rank(self) -> int:
         """This process's number, from 0: for a script to print on one rank."""
-        return self._team().rank
+        return self.processes().rank
 
-    def _team(self) -> Team:
+    def processes(self) -> Team:
         return _start()[1]
 
     def factor(self, matrix: CondensedMatrix) -> Solve:
@@ -99,7 +99,7 @@ class PETSc(LinearSolver):
         whole[own] = found.array
         found.destroy()
         wanted.destroy()
-        return self._team().sum(whole)
+        return self.processes().sum(whole)
 
     @contextlib.contextmanager
     def _configured(self) -> Iterator[None]:

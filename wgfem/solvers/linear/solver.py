@@ -1,33 +1,73 @@
 """The abstract linear solver, and the one that needs nothing but SciPy."""
 
+from __future__ import annotations
+
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import attrs
 import numpy as np
 
-from ..._abstract import Abstract, abstractmethod
-from ..._arrays import Array
+from ..._abstract import Abstract, abstractmethod, blaming
 from ..._errors import ConvergenceError
 from ..._team import ALONE, Team
-from ...systems.matrix import CondensedMatrix
+from ...systems.condensation import Jacobian
+from ...systems.linearised import Linearised, Solve
+from ...systems.matrix import CondensedMatrix, Pattern
+from ...systems.memory import require_memory, too_large
+from ...systems.system import Outline, System
+from ...systems.threads import blas
 
-Solve = Callable[[Array], Array]
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
+T = TypeVar("T")
 SINGULAR = "The global matrix is singular."
+_BYTES_PER_ENTRY = 10  # of the factors: a value, and a share of the indices and of the work space
 
 
 class LinearSolver(Abstract):
-    """Factors the condensed matrix. A subclass supplies `factor`."""
+    """Solves with the Jacobian. A subclass supplies `factor`; one that needs more overrides `invert` too."""
 
     @abstractmethod
     def factor(self, matrix: CondensedMatrix) -> Solve:
         """A function from a right-hand side to the solution; `matrix.tocsr()` and `.tocsc()` are SciPy's forms."""
 
-    def _team(self) -> Team:
-        """The processes among which the cells are shared."""
+    def invert(self, derivative: Linearised) -> Jacobian:
+        """The Jacobian, ready to be solved with: from `derivative.factored` or `derivative.cell_matrices`."""
+        pattern = derivative.system.pattern
+
+        def factor(matrix: CondensedMatrix) -> Solve:
+            with blaming(self, "factor"), blas().released() if pattern.operations > 2e10 else blas().held():
+                return self.factor(matrix)
+
+        try:
+            return derivative.factored(factor)
+        except MemoryError:
+            raise too_large(_factoring(pattern), f"more memory than {type(self).__name__} can get") from None
+
+    def suited_to(self, outline: Outline, stepping: bool) -> LinearSolver:
+        """Itself or another solver, for a system that is about to be built. It refuses one that cannot fit."""
+        require_memory(outline.team, direct_bytes(outline), _factoring(outline.pattern))
+        return self
+
+    def jacobian_price(self, system: System) -> float:
+        """What a new Jacobian costs, in iterations with an old one."""
+        return 6 + system.pattern.operations / (40 * system.pattern.entries + 1)
+
+    def processes(self) -> Team:
+        """The ranks among which the cells are shared."""
         return ALONE
+
+
+def direct_bytes(outline: Outline) -> float:
+    """The factors, and about two sets of cell matrices."""
+    return _BYTES_PER_ENTRY * outline.pattern.entries + 8 * 2 * outline.cell_entries
+
+
+def _factoring(pattern: Pattern) -> str:
+    return f"Factoring {pattern.size:,} condensed unknowns"
 
 
 @attrs.frozen
@@ -39,7 +79,7 @@ class SuperLU(LinearSolver):
         return checked(sparse, lambda: superlu(sparse), lambda: superlu(sparse, pivot=0.1))
 
 
-def superlu(matrix: Any, pivot: float = 0.0) -> Solve:
+def superlu(matrix: csc_array, pivot: float = 0.0) -> Solve:
     from scipy.sparse.linalg import splu
 
     try:
@@ -52,13 +92,13 @@ def superlu(matrix: Any, pivot: float = 0.0) -> Solve:
     return solve
 
 
-def lend(idle: list[Any], handle: Any, solve: Solve) -> Solve:
+def lend(idle: list[T], handle: T, solve: Solve) -> Solve:
     """`solve`, whose `handle` goes back to `idle` once it is dropped: the next factorisation reuses its analysis."""
     weakref.finalize(solve, idle.append, handle).atexit = False
     return solve
 
 
-def checked(matrix: Any, *attempts: Callable[[], Solve]) -> Solve:
+def checked(matrix: CondensedMatrix | csc_array, *attempts: Callable[[], Solve]) -> Solve:
     """The first factorisation that solves a trial system to rounding, as judged by its backward error."""
     diagonal = np.abs(matrix.diagonal())
     rows = abs(matrix) @ np.ones(len(diagonal))

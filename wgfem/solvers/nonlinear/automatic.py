@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import attrs
-import numpy as np
 
 from ..._arrays import Array
-from ..._errors import ConvergenceError, WgfemError
-from ...systems.system import System
+from ..._errors import ConvergenceError, RoundingError, WgfemError
+from ..run import Run
+from .arclength import follow_arc
 from .reuse import Reuse
-from .solver import Newton, NonlinearSolver, _count
+from .solver import Newton, NonlinearSolver, check_count
 
 _ON_THE_WAY = 3e-2  # the tolerance for a solution that only serves as the next first guess
 
@@ -24,41 +24,47 @@ class Automatic(NonlinearSolver):
 
     It starts at a lower degree with Picard's steps, turns the nonlinear terms up gradually where it must, and
     keeps each Jacobian, with Anderson acceleration, while that is cheaper than a new one. If those shortcuts
-    fail, it starts again with damped Newton and small steps.
+    fail, it starts again with damped Newton and small steps, and follows the path round any folds.
     """
 
-    max_iterations: int = attrs.field(default=200, validator=_count)
+    max_iterations: int = attrs.field(default=200, validator=check_count)
     """For each step of the continuation."""
 
-    def solve(self, system: System, x: Array) -> Array:
-        if system._kept is None:
-            system._kept = Reuse(system)
-        reuse: Reuse = system._kept
+    splits_vectors = True
+
+    def solve(self, system: Run, x: Array) -> Array:
+        reuse = system.kept.get(Reuse)
+        if not isinstance(reuse, Reuse):
+            reuse = system.kept[Reuse] = Reuse(system)
         if system.is_linear:
             return reuse.iterate(self, system, x)
-        if not system._linear_part_stands_alone():  # nothing to continue from
+        if not system.system.stands_alone(system.instant.rate):  # nothing to continue from
             for far in (False, True):
                 with contextlib.suppress(ConvergenceError):
                     return reuse.iterate(self, system, x, far)
             return self._newton(self).solve(system, x)
-        rest = system._start({})
-        if not np.array_equal(x, rest):
-            with contextlib.suppress(ConvergenceError):
+        if system.norm(x - system.rest()):
+            with _unless_rounding():
                 return reuse.iterate(self, system, x)
         path = self._climb(system, reuse, final=True)
-        if path.strength < 1:
-            reuse.jacobian = None
-            plain = _Path(system, lambda solver, x, far: self._newton(solver).solve(system, x), smallest=1e-3)
-            plain.follow(self, first=max(path.strength / 8, 1e-3))
-            if plain.strength < 1:
-                raise ConvergenceError(
-                    f"Continuation stalled at {max(path.strength, plain.strength):.3g} of the nonlinear terms, "
-                    f"which is that fraction of the Reynolds number or its like. {plain.failure}"
-                )
-            path = plain
-        return path.points[-1][1]
+        if path.strength == 1:
+            return path.points[-1][1]
+        reuse.jacobian = None
+        plain = _Path(system, lambda solver, x, far: self._newton(solver).solve(system, x), smallest=0.05)
+        plain.follow(self, first=max(path.strength / 8, 1e-3))
+        reached = plain.strength
+        if 0 < reached < 1:
+            reached, x = follow_arc(system, plain.points[-1][1], reached)
+            if reached == 1:
+                plain.attempt(self, 1.0, x)
+        if plain.strength < 1:
+            raise ConvergenceError(
+                f"Continuation stalled at {max(path.strength, reached):.3g} of the nonlinear terms, "
+                f"which is that fraction of the Reynolds number or its like. {plain.failure}"
+            )
+        return plain.points[-1][1]
 
-    def _climb(self, system: System, reuse: Reuse, final: bool) -> _Path:
+    def _climb(self, system: Run, reuse: Reuse, final: bool) -> _Path:
         """Follow the solution as far as it goes, from where a lower degree got to."""
         path = _Path(
             system,
@@ -70,7 +76,11 @@ class Automatic(NonlinearSolver):
         if lower is not None:
             with contextlib.suppress(WgfemError):
                 found = self._climb(lower, Reuse(lower), final=False).points[-2:]
-                guesses = [(s, system._start(lower._numbering.split(x))) for s, x in reversed(found) if s]
+                guesses = [
+                    (s, system.conform(system.system.vector(lower.system.blocks(x))))
+                    for s, x in reversed(found)
+                    if s
+                ]
                 del lower
                 any(path.attempt(last, strength, x) for strength, x in guesses)
         path.follow(last, first=1.0)
@@ -83,13 +93,26 @@ class Automatic(NonlinearSolver):
         )
 
 
-def _cheaper(system: System, reuse: Reuse) -> System | None:
+def _cheaper(system: Run, reuse: Reuse) -> Run | None:
     """The system at a lower degree, where that is worth building."""
-    degree = system._equations.degree
+    degree = system.system.equations.degree
     least = 0 if reuse.price > 12 else 1  # degree 0 is a poor guide, so it must save much
-    if degree <= least or system._rate or system._cell_entries < 1e5:  # or else Python's own time dominates
+    if (
+        degree <= least or system.instant.rate or system.system.cell_entries < 1e5
+    ):  # or else Python's own time dominates
         return None
-    return system._at_degree(degree // 2 if degree < 6 else (degree + 1) // 3)
+    return system.at_degree(degree // 2 if degree < 6 else (degree + 1) // 3)
+
+
+@contextlib.contextmanager
+def _unless_rounding() -> Iterator[None]:
+    """Let an attempt fail, unless it failed where any other would too."""
+    try:
+        yield
+    except RoundingError:
+        raise
+    except ConvergenceError:
+        pass
 
 
 def _rough(solver: NonlinearSolver) -> NonlinearSolver:
@@ -100,7 +123,7 @@ class _Path:
     """Solutions for a rising strength of the nonlinear terms."""
 
     def __init__(
-        self, system: System, correct: Callable[[NonlinearSolver, Array, bool], Array], smallest: float
+        self, system: Run, correct: Callable[[NonlinearSolver, Array, bool], Array], smallest: float
     ) -> None:
         self.points: list[tuple[float, Array]] = []
         self.failure = ""
@@ -116,6 +139,8 @@ class _Path:
         far = strength == 1 and len(self.points) == 1 and not self.strength  # a leap from the linear problem
         try:
             x = self._correct(solver if strength == 1 else _rough(solver), guess, far)
+        except RoundingError:
+            raise
         except ConvergenceError as error:
             self.failure = str(error)
             return False
@@ -125,7 +150,7 @@ class _Path:
         return True
 
     def follow(self, solver: NonlinearSolver, first: float) -> None:
-        if not self.points and not self.attempt(solver, 0.0, self._system._start({})):
+        if not self.points and not self.attempt(solver, 0.0, self._system.rest()):
             return
         step = self.strength or first
         while self.strength < 1 and step > max(self._smallest * self.strength, 1e-7):

@@ -2,103 +2,145 @@
 
 import math
 
+import attrs
+
 from ..._arrays import Array
-from ..._errors import ConvergenceError
-from ...systems.jacobian import Jacobian
-from ...systems.system import System
+from ..._errors import ConvergenceError, RoundingError
+from ...systems.condensation import Jacobian
+from ..run import Run
 from .anderson import Anderson
-from .solver import DEFAULT_TOL, NonlinearSolver
+from .solver import DEFAULT_TOL, ROUNDING, NonlinearSolver, gave_up
 
 _NEAR = 0.15  # a correction this small, relative to the solution, is within reach of Newton's method
+_ROUGH, _FINE = (
+    3e-2,
+    1e-4,
+)  # the accuracy of inner iterations, if the Jacobian is itself inexact and if it is exact
+
+
+@attrs.define
+class _Lap:
+    """The iterations on one Jacobian."""
+
+    x: Array
+    residual: Array
+    """The iterate whose correction was least; once `converged`, x is the solution."""
+    sizes: list[float] = attrs.Factory(list)
+    """Of the corrections."""
+    converged: bool = False
 
 
 class Reuse:
     """A Jacobian with Anderson acceleration. It is kept from one step of continuation, or of time, to the next."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, run: Run) -> None:
         self.jacobian: Jacobian | None = None
-        self.price = 6 + system._pattern.operations / (40 * system._pattern.entries + 1)
-        """Of a new Jacobian, in iterations."""
+        self.price = run.linear.jacobian_price(run.system)
         self._spent, self._solves, self._last = 0.0, 0, 0
 
-    def iterate(self, solver: NonlinearSolver, system: System, x: Array, far: bool = False) -> Array:
+    def iterate(self, solver: NonlinearSolver, run: Run, x: Array, far: bool = False) -> Array:
         """Iterate until `solver` is content, or fail early. If x is `far` off, Picard's method goes first."""
-        if system._rate and self._last * self._solves > self._spent and not system.is_linear:
+        if run.instant.rate and self._last * self._solves > self._spent and not run.is_linear:
             self.jacobian = None  # the last time step cost more than the average since the factorisation
-        start = len(system.history)
+        start = len(run.history)
         try:
-            x, residual = self._approach(system, x) if far else (x, system.residual(x))
-            x = self._converge(solver, system, x, residual, start + solver.max_iterations)
+            x, residual = self._approach(run, x) if far else (x, run.residual(x))
+            x = self._converge(solver, run, _Lap(x, residual), start + solver.max_iterations)
         except ConvergenceError:
             self.jacobian = None
             raise
-        self._last = len(system.history) - start
+        self._last = len(run.history) - start
         self._spent, self._solves = self._spent + self._last, self._solves + 1
         return x
 
-    def _approach(self, system: System, x: Array) -> tuple[Array, Array]:
+    def _approach(self, run: Run, x: Array) -> tuple[Array, Array]:
         """Picard's steps, which are slow but sure where the frozen form is dissipative."""
         sizes = [math.inf] * 2
         for _ in range(8):
-            residual = system.residual(x)
-            if self.jacobian and system.norm(self.jacobian.solve(residual)) < _NEAR * system.norm(x):
+            residual = run.residual(x)
+            if self.jacobian and run.norm(self.jacobian.solve(residual, _ROUGH)) < _NEAR * run.norm(x):
                 return x, residual
             self.jacobian = None  # before the next is factored
-            self.jacobian = system.linearise(x, "picard")
-            update = -self.jacobian.solve(residual)
+            self.jacobian = run.linearise(x, "picard")
+            update = -self.jacobian.solve(residual, _ROUGH)
             x = x + update
-            sizes.append(system.record(x, update))
+            sizes.append(run.record(x, update))
             if not sizes[-1] < min(sizes[-2], 0.7 * sizes[-3]):
                 break
         raise ConvergenceError("Picard's steps come no nearer to a solution.")
 
-    def _converge(
-        self, solver: NonlinearSolver, system: System, x: Array, residual: Array, limit: int
-    ) -> Array:
-        goal = solver.tol or DEFAULT_TOL
-        first = math.inf
+    def _converge(self, solver: NonlinearSolver, run: Run, lap: _Lap, limit: int) -> Array:
+        """Use each Jacobian while it pays, then renew it at the best iterate. Stop once a new one gains nothing."""
+        opening = math.inf  # the first correction of the last new Jacobian
         for renewals in range(8):
             fresh = self.jacobian is None
             if self.jacobian is None:
-                self.jacobian = system.linearise(x)
+                self.jacobian = run.linearise(lap.x)
                 self._spent, self._solves = self.price, 0
-            mixer = Anderson(system._scales())
-            sizes: list[float] = []
-            best, begun = (x, residual), system.norm(x)
-            while True:
-                correction = -self.jacobian.solve(residual)
-                size = system.norm(correction)
-                sizes.append(size if math.isfinite(size) else math.inf)
-                # Near the solution, what new Jacobians did not cure is the penalty, which needs patience.
-                settled = fresh and max(sizes) < (1e-5 if renewals < 2 else 3e-2) * begun
-                linear = system.is_linear or not system.strength or settled
-                if sizes[-1] == math.inf or not (fresh or linear or size <= 3 * _NEAR * system.norm(x)):
-                    break
-                if size <= min(sizes):
-                    best = (x, residual)
-                x = mixer.next(x, correction)
-                if system.norm(x) > 1e6 * (begun + sizes[0]):  # next to so large an x, any update looks small
-                    raise ConvergenceError("The iterates grow without bound.")
-                if solver.converged(system, x, correction):
-                    return x
-                if len(system.history) >= limit:
-                    raise solver._gave_up(system)
-                if not self._worth_keeping(sizes, math.log10(system.history[-1].update / goal), linear):
-                    break
-                residual = system.residual(x)
-            if fresh:
-                if min(sizes) > 0.8 * sizes[0] or sizes[0] >= first:
-                    break
-                first = sizes[0]
-            x, residual = best
+            # Near the solution, what new Jacobians did not cure is the penalty, which needs patience.
+            patient_below = (1e-5 if renewals < 2 else 3e-2) if fresh else 0.0
+            lap = self._lap(self.jacobian, solver, run, _Lap(lap.x, lap.residual), patient_below, limit)
+            if lap.converged:
+                return lap.x
+            if fresh and (min(lap.sizes) > 0.8 * lap.sizes[0] or lap.sizes[0] >= opening):
+                break
+            opening = lap.sizes[0] if fresh else opening
             self.jacobian = None
-        least = min(sizes) / (system.norm(x) or 1)
-        raise ConvergenceError(f"The updates stopped shrinking at {least:.1e} of the solution.")
+        return _stalled(solver, run, lap)
 
-    def _worth_keeping(self, sizes: list[float], digits: float, linear: bool) -> bool:
+    def _lap(
+        self,
+        jacobian: Jacobian,
+        solver: NonlinearSolver,
+        run: Run,
+        lap: _Lap,
+        patient_below: float,
+        limit: int,
+    ) -> _Lap:
+        """Accelerated steps on one Jacobian, until they converge or a new Jacobian promises more."""
+        mixer = Anderson(run.scales, run.total)
+        x, residual, sizes, begun = lap.x, lap.residual, lap.sizes, run.norm(lap.x)
+        exact, bound = run.is_linear or not run.strength, 0.0
+        while True:
+            correction = -jacobian.solve(residual, _FINE if run.is_linear else _ROUGH)
+            size = run.norm(correction)
+            sizes.append(size if math.isfinite(size) else math.inf)
+            outdated = not (patient_below or exact) and size > 3 * _NEAR * run.norm(x)
+            if outdated or not math.isfinite(size):
+                return lap
+            if size <= min(sizes):
+                lap.x, lap.residual = x, residual
+            x = mixer.next(x, correction)
+            bound = bound or 1e6 * (run.norms(lap.x)[1] + run.norms(correction)[1])
+            if run.norms(x)[1] > bound:  # next to so large an x, any update looks small
+                raise ConvergenceError("The iterates grow without bound.")
+            if solver.converged(run, x, correction):
+                return attrs.evolve(lap, x=x, converged=True)
+            if len(run.history) >= limit:
+                raise gave_up(solver, run)
+            digits = math.log10(run.history[-1].update / (solver.tol or DEFAULT_TOL))
+            if not self._worth_keeping(sizes, digits, exact or max(sizes) < patient_below * begun):
+                return lap
+            residual = run.residual(x)
+
+    def _worth_keeping(self, sizes: list[float], digits: float, patient: bool) -> bool:
         """Whether going on is likely to be cheaper than a new Jacobian, which gains about a digit an iteration."""
-        window = 30 if linear else min(len(sizes) - 1, 3)
+        window = 30 if patient else min(len(sizes) - 1, 3)
         if len(sizes) <= max(window, 2):
-            return linear or sizes[-1] < 4 * sizes[0]
+            return patient or sizes[-1] < 4 * sizes[0]
         gain = math.log10(min(sizes[:-window]) / min(sizes[-window:])) / window  # digits an iteration
-        return gain > 0.01 if linear else gain * (self.price + digits) > max(digits, 1)
+        return gain > 0.01 if patient else gain * (self.price + digits) > max(digits, 1)
+
+
+def _stalled(solver: NonlinearSolver, run: Run, lap: _Lap) -> Array:
+    """The best iterate, if only rounding is left and no tolerance was asked for; or else the reason for failure."""
+    least = min(lap.sizes) / (run.norm(lap.x) or 1)
+    if least < ROUNDING and solver.tol is None and solver.absolute_tol is None:
+        return lap.x
+    message = f"The updates stopped shrinking at {least:.1e} of the solution"
+    if least < 1e-4 and (run.is_linear or not run.strength):
+        raise RoundingError(
+            f"{message}, because of rounding. Give a `tol` above that if it is enough for you; or else bring "
+            "the coefficients, or the cells' lengths and widths, nearer to each other."
+        )
+    raise ConvergenceError(f"{message}.")

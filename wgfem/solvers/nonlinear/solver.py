@@ -1,6 +1,8 @@
 """The abstract nonlinear solver, and the two classical ones."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import ClassVar, TypeVar
 
 import attrs
 import numpy as np
@@ -8,28 +10,29 @@ import numpy as np
 from ..._abstract import Abstract, abstractmethod, extensible
 from ..._arrays import Array
 from ..._errors import ConvergenceError, ProblemError
-from ...systems.system import System
 from ..linear.solver import LinearSolver
+from ..run import Run
 
+T = TypeVar("T")
 DEFAULT_TOL = 1e-10
-_ROUNDING = 1e-7  # with no `tol` given, an update this small that no longer shrinks counts as rounding
+ROUNDING = 1e-7  # with no `tol` given, an update this small that no longer shrinks counts as rounding
 
 
-def _positive(solver: object, attribute: Any, value: Any) -> None:
-    if value is not None and not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
+def _positive(solver: object, attribute: attrs.Attribute[T], value: T) -> None:
+    if value is not None and not (isinstance(value, int | float | np.number) and 0 < float(value) < np.inf):
         raise ProblemError(
             f"The {attribute.name} of {type(solver).__name__} is {value!r}. Give a positive number."
         )
 
 
-def _count(solver: object, attribute: Any, value: Any) -> None:
+def check_count(solver: object, attribute: attrs.Attribute[T], value: T) -> None:
     if not isinstance(value, int | np.integer) or value < 1:
         raise ProblemError(
             f"The {attribute.name} of {type(solver).__name__} is {value!r}. Give a whole number from 1."
         )
 
 
-def _linear_solver(solver: object, attribute: Any, value: Any) -> None:
+def _linear_solver(solver: object, attribute: attrs.Attribute[T], value: T) -> None:
     if value is not None and not isinstance(value, LinearSolver):
         raise ProblemError(
             f"`linear` is {value!r}. Give an instance of LinearSolver, such as solvers.SuperLU()."
@@ -45,55 +48,67 @@ class NonlinearSolver(Abstract):
     """Stop once the update is this small, relative to the solution. By default 1e-10, or else rounding."""
     absolute_tol: float | None = attrs.field(default=None, validator=_positive)
     """Stop once the update is this small in the problem's own norm: for a flow, ‖Δσ_0‖ in L2 plus ‖Δu‖ in L4."""
-    max_iterations: int = attrs.field(default=100, validator=_count)
+    max_iterations: int = attrs.field(default=100, validator=check_count)
     linear: LinearSolver | None = attrs.field(default=None, validator=_linear_solver)
     """By default the fastest that is installed."""
 
+    splits_vectors: ClassVar[bool] = False
+    """Whether it sums vectors through `system.norm` and `system.total` alone. Under MPI they are then shared out."""
+
     @abstractmethod
-    def solve(self, system: System, x: Array) -> Array:
+    def solve(self, system: Run, x: Array) -> Array:
         """The vector at which `system.residual` vanishes, from the first guess x."""
 
-    def converged(self, system: System, x: Array, update: Array) -> bool:
+    def converged(self, system: Run, x: Array, update: Array) -> bool:
         """Record the iteration that led to x, and say whether it meets the tolerances: both, if both are given."""
         size = system.record(x, update)
         if not np.isfinite(size):
             raise ConvergenceError(f"{type(self).__name__} diverged: its update is no longer finite.")
         if self.absolute_tol is not None:
-            return size <= (self.tol or 1) and system._distance(x - update, x) <= self.absolute_tol
-        if self.tol is not None:
-            return size <= self.tol
-        recent = [step.update for step in system.history[-4:]]
-        stalled = len(recent) == 4 and max(recent) < _ROUNDING and size >= 0.99 * recent[0]
-        return size <= DEFAULT_TOL or stalled
-
-    def _gave_up(self, system: System) -> ConvergenceError:
-        return ConvergenceError(
-            f"{type(self).__name__} did not converge in {self.max_iterations} iterations: the last update was "
-            f"{system.history[-1].update:.1e} of the solution."
+            return size <= (self.tol or 1) and system.distance(system, x - update, x) <= self.absolute_tol
+        if size <= (self.tol or DEFAULT_TOL):
+            return True
+        if size > 1e-2:
+            return False
+        recent, rounding = [step.update for step in system.history[-4:]], system.rounding(x)
+        stalled = len(recent) == 4 and size >= 0.99 * recent[0]
+        return (stalled and max(recent) < (self.tol or ROUNDING) * rounding) or (
+            rounding > 10 and size < min(self.tol or 1, 1e-14) * rounding
         )
+
+
+def gave_up(solver: NonlinearSolver, system: Run) -> ConvergenceError:
+    return ConvergenceError(
+        f"{type(solver).__name__} did not converge in {solver.max_iterations} iterations: the last update was "
+        f"{system.history[-1].update:.1e} of the solution."
+    )
 
 
 @attrs.frozen(kw_only=True)
 class Picard(NonlinearSolver):
     """The fixed-point iteration: solve with the advecting field w frozen at the last iterate."""
 
-    def solve(self, system: System, x: Array) -> Array:
+    splits_vectors = True
+
+    def solve(self, system: Run, x: Array) -> Array:
         for _ in range(self.max_iterations):
             update = -system.linearise(x, "picard").solve(system.residual(x))
             x = x + update
             if self.converged(system, x, update):
                 return x
-        raise self._gave_up(system)
+        raise gave_up(self, system)
 
 
 @attrs.frozen(kw_only=True)
 class Newton(NonlinearSolver):
     """Newton's method. With `damping`, a step is halved until the next correction is smaller than it."""
 
-    max_iterations: int = attrs.field(default=40, validator=_count)
+    max_iterations: int = attrs.field(default=40, validator=check_count)
     damping: bool = True
 
-    def solve(self, system: System, x: Array) -> Array:
+    splits_vectors = True
+
+    def solve(self, system: Run, x: Array) -> Array:
         residual = system.residual(x)
         for _ in range(self.max_iterations):
             jacobian = system.linearise(x)
@@ -101,7 +116,7 @@ class Newton(NonlinearSolver):
             length, size = 1.0, system.norm(step)
             residual = system.residual(x + step)
             # Deuflhard's natural monotonicity test, which no scaling of the equations can mislead.
-            while self.damping and size > _ROUNDING * system.norm(x):
+            while self.damping and size > ROUNDING * system.norm(x) * system.rounding(x):
                 if system.norm(jacobian.solve(residual)) <= (1 - length / 4) * size:
                     break
                 length /= 2
@@ -115,4 +130,4 @@ class Newton(NonlinearSolver):
             if self.converged(system, x, step):
                 return x
             del jacobian  # before the next is factored
-        raise self._gave_up(system)
+        raise gave_up(self, system)

@@ -1,63 +1,98 @@
-"""Backward differentiation in time."""
+"""The abstract time scheme, and backward differentiation."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
+import attrs
 import numpy as np
 
+from ..._abstract import Abstract, abstractmethod
 from ..._arrays import Array
 from ..._errors import ProblemError, unknown
 
-ORDERS = {"euler": 1, "bdf2": 2}
-REMEMBERED = 8
-"""The levels that a step's first guess is extrapolated from."""
-
-Level = tuple[float, Array]
-"""A time and the unknowns then."""
+Implicit = Callable[[float, float, Array], Array]
+"""From (time, rate, past) to the x that solves the equations at that time with du/dt = rate x - past."""
 
 
-def check_steps(start: float, dt: float, t_end: float, scheme: str) -> None:
-    if not isinstance(scheme, str) or scheme not in ORDERS:
-        raise ProblemError(unknown("scheme", scheme, ORDERS))
-    if not isinstance(dt, int | float | np.number) or not 0 < dt < math.inf:
-        raise ProblemError(f"The time step dt is {dt!r}; it must be a positive int or float.")
-    if not isinstance(t_end, int | float | np.number) or not start - 1e-6 * dt <= t_end < math.inf:
+@attrs.frozen(eq=False)
+class Level:
+    """The unknowns at one time."""
+
+    time: float
+    x: Array
+    slope: Array | None = None
+    """du/dt, as the step that led here had it; None at the start."""
+
+
+class TimeScheme(Abstract):
+    """A way to take one step in time. A subclass supplies `step`; `wgfem.check_solver` tests it."""
+
+    order: int = 1
+    """The order of its error, by which `time_tol` chooses steps and iterations know when to stop."""
+
+    @abstractmethod
+    def step(self, solve: Implicit, levels: Sequence[Level], time: float) -> Array:
+        """The unknowns at `time`, from earlier levels, the latest last, by calls of solve(time, rate, past)."""
+
+
+@attrs.frozen
+class _Backward(TimeScheme):
+    """du/dt is the slope of the polynomial through the new level and up to `order` earlier ones. Steps may vary."""
+
+    def step(self, solve: Implicit, levels: Sequence[Level], time: float) -> Array:
+        levels = levels[-self.order :]
+        weights = lagrange(time, [level.time for level in levels])
+        parts = (weight / (time - level.time) * level.x for weight, level in zip(weights, levels))
+        return solve(time, sum(1 / (time - level.time) for level in levels), sum(parts, np.zeros(())))
+
+
+@attrs.frozen
+class Euler(_Backward):
+    """Backward Euler."""
+
+    order = 1
+
+
+@attrs.frozen
+class BDF2(_Backward):
+    """Backward differentiation of order 2. Its first step is Euler's."""
+
+    order = 2
+
+
+@attrs.frozen
+class BDF3(_Backward):
+    """Backward differentiation of order 3. Its first two steps have order 2, which keeps that of the whole run."""
+
+    order = 3
+
+    def step(self, solve: Implicit, levels: Sequence[Level], time: float) -> Array:
+        if len(levels) > 1:
+            return super().step(solve, levels, time)
+        start, share = (
+            levels[0],
+            1 - math.sqrt(0.5),
+        )  # Alexander's two stages: L-stable, and with one Jacobian
+        rate = 1 / (share * (time - start.time))
+        stage = solve(start.time + 1 / rate, rate, rate * start.x)
+        return solve(time, rate, rate * (start.x + (1 - share) / share * (stage - start.x)))
+
+
+SCHEMES: dict[str, TimeScheme] = {"euler": Euler(), "bdf2": BDF2(), "bdf3": BDF3()}
+
+
+def as_scheme(scheme: object) -> TimeScheme:
+    if isinstance(scheme, TimeScheme):
+        return scheme
+    if not isinstance(scheme, str) or scheme not in SCHEMES:
         raise ProblemError(
-            f"The end time t_end is {t_end!r}; it must be a number after the start, t = {start:g}."
+            unknown("scheme", scheme, SCHEMES) + " An instance of solvers.TimeScheme does too."
         )
-    if dt < 1e-12 * max(abs(start), abs(t_end)):
-        raise ProblemError(
-            f"The time step dt = {dt:g} is lost to rounding near t = {t_end:g}. Take a larger one."
-        )
+    return SCHEMES[scheme]
 
 
-def step_times(start: float, dt: float, t_end: float) -> Iterator[float]:
-    """The end of each step. The last is shortened, if need be, to end at `t_end`."""
-    count = math.ceil((t_end - start) / dt - 1e-6)
-    return (float(start + step * dt if step < count else t_end) for step in range(1, count + 1))
-
-
-def backward_difference(time: float, levels: Sequence[Level], scheme: str) -> tuple[float, Array]:
-    """(rate, past) with du/dt = rate u - past at `time`, from earlier levels, the latest last. Steps may vary."""
-    levels = levels[-ORDERS[scheme] :]
-    rate = sum(1 / (time - then) for then, _ in levels)
-    weights = _lagrange(time, [then for then, _ in levels])
-    return rate, sum((weight / (time - then) * x for weight, (then, x) in zip(weights, levels)), np.zeros(()))
-
-
-def extrapolate(time: float, levels: Sequence[Level], norm: Callable[[Array], float]) -> Array:
-    """Newton's series through the levels at `time`, cut off where its terms stop shrinking."""
-    times = np.array([then for then, _ in reversed(levels)])
-    differences = np.array([x for _, x in reversed(levels)])
-    total, last = differences[0], math.inf
-    for order in range(1, len(levels)):
-        differences = np.diff(differences, axis=0)
-        differences *= ((time - times[order - 1]) / (times[order:] - times[:-order]))[:, None]
-        if (size := norm(differences[0])) >= last:
-            break
-        total, last = total + differences[0], size
-    return total
-
-
-def _lagrange(time: float, nodes: list[float]) -> list[float]:
+def lagrange(time: float, nodes: Sequence[float]) -> list[float]:
+    """The weights of the values at `nodes` in their polynomial's value at `time`."""
     return [math.prod((time - other) / (node - other) for other in nodes if other != node) for node in nodes]

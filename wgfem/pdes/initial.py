@@ -1,0 +1,69 @@
+"""What a run starts from: data, or a solution on any mesh and of any degree."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from .._arrays import Array
+from .._data import Data
+from .._errors import ProblemError, unknown
+from ..meshes.mesh import same_mesh
+from ..output.states import Level
+from ..spaces.fields import Field, face_means, values_of
+from ..spaces.interpolation import interpolate, traces_of, value_shape
+from ..spaces.operators import BlockName
+from ..systems.equations import Blocks
+from .model import Model
+from .solution import Solution
+
+Initial = Solution | Mapping[str, Data] | Data
+"""A solution, data for the first field, or a mapping from field names to data."""
+
+
+def initial_levels(model: Model, initial: Initial, time: float | None = None) -> list[Level]:
+    """The time levels to start from, the latest last. It is at `time`, by default the solution's own, or 0."""
+    traces = list(traces_of(model.checked_spaces, model.mesh.dim))
+    if not isinstance(initial, Solution):
+        data = {} if initial is None else initial if isinstance(initial, Mapping) else {traces[0]: initial}
+        return [(time or 0.0, _interpolated(model, data, time or 0.0))]
+    record, time = initial.record, initial.time if time is None else time
+    common = {name: record.fields[name] for name in traces if name in record.fields}
+    if not common or initial.mesh.dim != model.mesh.dim:
+        raise ProblemError(
+            f"The initial solution has the fields {list(record.fields)} in {initial.mesh.dim}D, and this problem "
+            f"needs {traces} in {model.mesh.dim}D. Start from a solution of the same kind."
+        )
+    if not same_mesh(initial.mesh, model.mesh):
+        return [(time, _interpolated(model, common, time))]
+    earlier = record.earlier if time == initial.time else ()
+    return [(then, _completed(model, blocks)) for then, blocks in (*earlier, (time, record.unknowns))]
+
+
+def _completed(model: Model, unknowns: Blocks) -> Blocks:
+    """A trace that lacks modes which its cells have takes them from the mean of those cells."""
+    found, mesh = dict(unknowns), model.mesh
+    for field, (name, block) in traces_of(model.checked_spaces, mesh.dim).items():
+        trace, inside = unknowns.get((field, name)), unknowns.get((field, "interior"))
+        if (
+            block.relax
+            and trace is not None
+            and inside is not None
+            and trace.shape[-1] < block.size(mesh.dim)
+        ):
+            whole = face_means(Field(mesh, inside.view()), block.degree)
+            if whole.shape[:2] == trace.shape[:2]:
+                whole[..., : trace.shape[-1]] = trace
+                found[field, name] = whole
+    return found
+
+
+def _interpolated(model: Model, data: Mapping[str, Data], time: float) -> Blocks:
+    unknowns: dict[BlockName, Array] = {}
+    for field, values in data.items():
+        if field not in model.checked_spaces:
+            raise ProblemError(unknown("field in `initial`", field, model.checked_spaces))
+        space = model.checked_spaces[field]
+        sampler = partial(
+            values_of, values, what=f"the initial {field}", shape=value_shape(model.mesh, space), time=time
+        )
+        unknowns |= {(field, name): block for name, block in interpolate(model.mesh, space, sampler).items()}
+    return unknowns

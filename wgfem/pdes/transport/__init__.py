@@ -1,0 +1,1 @@
+"""Advection and diffusion of a scalar in a given flow."""
