@@ -59,7 +59,7 @@ def extensible(cls: type[T]) -> type[T]:
 
 
 def own_option(instance: object, owner: type, name: str) -> Data:
-    """One of the owner's options; or its default, if a subclass has a member of that name, and so another use for it."""
+    """One of the owner's options; or its default, if a subclass has its own member of that name, for another use."""
     for cls in type(instance).__mro__:
         if cls is owner:
             return getattr(instance, name)

@@ -123,7 +123,8 @@ class Sources:
             elif abs(gaps.sum()) > 0.01 * size:
                 where = place(self._mesh.cell_centroids[np.abs(gaps).argmax()])
                 warn(
-                    f"The source is too narrow for the cells near {where}: its total is off by some {abs(gaps.sum()) / size:.0%}. {cure}"
+                    f"The source is too narrow for the cells near {where}: its total is off by some "
+                    f"{abs(gaps.sum()) / size:.0%}. {cure}"
                 )
 
     def _integrals(self, data: Data, degree: int, time: float, exact_to: int) -> Array:

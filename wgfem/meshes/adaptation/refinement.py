@@ -4,6 +4,7 @@ The common kinds of cell are cut by their patterns. Any other is cut across its 
 A cut splits the faces that it meets, for the cells on both sides, so the mesh conforms throughout.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..._arrays import Array, Ragged, ranges, scramble
 from ..._errors import MeshError
+from ..periodic import Mismatch, matching_faces
 from ..topology import Topology, resolution, reverse
 from .cutting import cut
 from .draft import Draft, Shapes, Surfaces
@@ -49,17 +51,11 @@ def as_cells(cells: Any, n_cells: int) -> Array:
 
 def translates(old: Topology, boundaries: Mapping[str, Array]) -> list[tuple[Array, Array]]:
     """Faces and their images, for each two of the `boundaries` that match face for face."""
-    from scipy.spatial import KDTree
-
     pairs = []
     for first, second in itertools.combinations(boundaries.values(), 2):
         if len(first) == len(second) > 0:
-            own, images = (old.face_centroids[faces] for faces in (first, second))
-            gaps, nearest = KDTree(own).query(images + (own.mean(axis=0) - images.mean(axis=0)))
-            slack = 1e-5 * old.cell_diameters[old.face_cells[second, 0]] + 100 * resolution(old.points)
-            measures = old.face_measures[first[nearest]], old.face_measures[second]
-            if (gaps < slack).all() and np.allclose(*measures, rtol=1e-5, atol=0):
-                pairs.append((first[nearest], second))
+            with contextlib.suppress(Mismatch):
+                pairs.append((matching_faces(old, first, second), second))
     return pairs
 
 

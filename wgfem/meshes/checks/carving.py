@@ -108,14 +108,17 @@ def _choose_planes(walls: _Polygons, tolerances: Array) -> tuple[Array, Array]:
     starts = np.cumsum(counts) - counts
     corners = walls.corners
     planes = np.vstack([walls.normals, corners.values[corners.offsets[:-1]].T, tolerances[walls.pieces]])
-    trial = np.repeat(np.arange(len(corners)), counts[walls.pieces])
-    others = corners.take(ranges(starts[walls.pieces], counts[walls.pieces]))
+    # At most 24 walls of a piece are tried, or the work would grow with the square of their number.
+    tried = (np.arange(len(corners)) - starts[walls.pieces]) % -(-counts // 24)[walls.pieces] == 0
+    work = counts[walls.pieces] * tried
+    trial = np.repeat(np.arange(len(corners)), work)
+    others = corners.take(ranges(starts[walls.pieces], work))
     heights = _heights(others.values, planes[:, trial[others.rows]])
     above = np.maximum.reduceat(heights, others.offsets[:-1]) > 0
     below = np.minimum.reduceat(heights, others.offsets[:-1]) < 0
     # Planes with nothing in front come last: they only trim, while the others divide the work.
-    cuts, outer = np.bincount(trial, above & below), np.bincount(trial, above) == 0
-    chosen = np.lexsort((cuts, outer, walls.pieces))[starts]
+    cuts, outer = np.bincount(trial, above & below, len(tried)), np.bincount(trial, above, len(tried)) == 0
+    chosen = np.lexsort((cuts, outer, ~tried, walls.pieces))[starts]
     return planes[:, chosen], chosen
 
 

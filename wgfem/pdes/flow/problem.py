@@ -203,7 +203,7 @@ class Flow(Problem[FlowSolution]):
         if self.inertia.any() and any(
             isinstance(part.condition, Traction) for part in self.boundaries_of("velocity")
         ):
-            advice += " Fluid that enters through a Traction is unstable: use Pressure for an inlet, and Outlet for an outlet."
+            advice += " Inflow through a Traction is unstable: use Pressure at an inlet, Outlet at an outlet."
         return advice
 
     @cached_property
