@@ -16,9 +16,9 @@ import numpy as np
 
 from .._arrays import Array, Ragged
 from .._errors import MeshError, place
+from ..meshes.quadrature import box_rule, simplex_rule
 from ..meshes.topology import Topology, area_vectors, volumes
 from .polynomials import dimension, legendre, slopes
-from .quadrature import box_rule, simplex_rule
 
 GENERIC = np.array([0.7390851332151607, 0.5671432904097838, 0.3634281790165402])
 """A direction to which no face of a real mesh is exactly parallel or normal. It breaks ties of sign."""
