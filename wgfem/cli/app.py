@@ -177,6 +177,13 @@ def _parser() -> tuple[_Parser, dict[str | None, list[str]]]:
     listed = terminal.columns([("", name, summary) for name, summary in EXAMPLES.items()])
     init = command("init", "write a commented case that runs as it is", "\n".join(["cases:", *listed]))
     init.add_argument("name", nargs="?", metavar="NAME", help="written to NAME.toml; leave out for the list")
+    init.add_argument(
+        "--from",
+        dest="mesh",
+        type=Path,
+        metavar="MESH",
+        help="write a case for this mesh, with fitting conditions",
+    )
 
     solve = command("solve", "run a case file", _SOLVE)
     solve.add_argument("case", type=Path, metavar="CASE.toml", help="paths in it are relative to it")
@@ -187,8 +194,9 @@ def _parser() -> tuple[_Parser, dict[str | None, list[str]]]:
     solve.add_argument("--verbose", action="store_true", help="log each iteration on standard error")
 
     formats = (
-        "formats: gmsh, VTU, legacy VTK, XDMF, OFF, OBJ, Medit, Abaqus, SU2, Triangle,\n"
-        "FVCA, RF, PolyMesher and OpenFOAM"
+        "formats: gmsh, VTK, XDMF, OpenFOAM, Fluent, CGNS, SU2, Exodus, Abaqus, Nastran,\n"
+        "MED, UNV, Netgen, Medit, MFEM, FreeFem, DOLFIN, Triangle, TetGen, OFF, OBJ,\n"
+        "FVCA, RF and PolyMesher"
     )
     mesh = command("mesh", "describe a mesh, and convert or draw it", formats)
     mesh.add_argument(
@@ -198,6 +206,8 @@ def _parser() -> tuple[_Parser, dict[str | None, list[str]]]:
         "-o", "--output", type=Path, metavar="FILE.vtu", help="write it, with its names and data"
     )
     mesh.add_argument("--picture", type=Path, metavar="FILE.png", help="draw it, with its named boundaries")
+    for each in (init, mesh):
+        each.add_argument("--dim", type=int, choices=(2, 3), help="2 reads one layer of cells as a 2D mesh")
 
     command("verify", "run the paper's Example 1 and check its rates", "The status is 1 if a rate is wrong.")
 

@@ -1,19 +1,23 @@
 """`wgfem init`."""
 
 import argparse
+import contextlib
 import os
 import tomllib
+import warnings
 from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
 from .. import meshes
-from .._errors import WgfemError, unknown
+from .._errors import MeshError, WgfemError, unknown
 from .._files import check_writable, replacing
 from ..meshes import Mesh
+from ..meshes.formats.reading import describe
 from ..meshes.mesh import renamed
 from .report import Report
+from .starter import case_text
 from .terminal import columns
 
 EXAMPLES = {
@@ -26,6 +30,10 @@ EXAMPLES = {
 
 
 def run(options: argparse.Namespace) -> Report:
+    if options.mesh is not None:
+        return _from_mesh(options.mesh, options.name, options.dim)
+    if options.dim:
+        raise WgfemError("--dim goes with --from MESH. Give that too, or leave it out.")
     if options.name is None:
         listed = columns([("", name, summary) for name, summary in EXAMPLES.items()])
         return Report({"cases": EXAMPLES}, ["Choose a case, as in `wgfem init cavity`:", *listed])
@@ -37,14 +45,33 @@ def run(options: argparse.Namespace) -> Report:
     mesh_file = tomllib.loads(text)["mesh"].get("file")
     paths = [case, Path(mesh_file)] if mesh_file else [case]
     for path in paths:
-        if os.path.lexists(path):
-            raise WgfemError(f"{path} exists, and stays as it is. Move it away, or use another folder.")
-        check_writable(path)
+        _check_new(path)
     if mesh_file:
         _channel_with_cylinder().write(mesh_file)
     with replacing(case) as draft:
         draft.write_text(text, encoding="utf-8")
     return Report({"files": paths}, [f"Wrote {' and '.join(map(str, paths))}. Run it: wgfem solve {case}"])
+
+
+def _check_new(path: Path) -> None:
+    if os.path.lexists(path):
+        raise WgfemError(f"{path} exists, and stays as it is. Move it away, or use another folder.")
+    check_writable(path)
+
+
+def _from_mesh(file: Path, name: str | None, dim: int | None) -> Report:
+    parts = [part for part in file.resolve().parts[1:] if part not in ("constant", "polyMesh")]
+    name = name.removesuffix(".toml") if name else [*parts[-1:], ""][0].partition(".")[0] or "case"
+    case = Path(f"{name}.toml")
+    _check_new(case)
+    described = describe(file, dim=dim)
+    if dim is None and "empty" in described.kinds.values():
+        with contextlib.suppress(MeshError), warnings.catch_warnings(action="ignore"):
+            described, dim = describe(file, dim=2), 2
+    beside = file if file.is_absolute() else Path(os.path.relpath(file, case.parent))
+    with replacing(case) as draft:
+        draft.write_text(case_text(described, beside.as_posix(), case.stem, dim == 2), encoding="utf-8")
+    return Report({"files": [case]}, [f"Wrote {case}. Check its conditions, then run it: wgfem solve {case}"])
 
 
 def _channel_with_cylinder() -> Mesh:

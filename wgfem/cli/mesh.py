@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import meshes
-from .._errors import place
-from ..meshes import Mesh, formats
+from .._errors import WgfemError, place
+from ..meshes import formats
+from ..meshes.formats.reading import Described, describe
 from ..meshes.mesh import topology_of
 from ..output.names import as_path
 from .case import read_mesh_settings
@@ -25,21 +25,26 @@ def run(options: argparse.Namespace) -> Report:
         check_outputs(
             outputs, [options.file, *(settings.sources() if settings else formats.sources(options.file))]
         )
-    mesh = settings.mesh() if settings else meshes.read(options.file)
+    if settings and options.dim:
+        raise WgfemError("--dim goes with a mesh file. In a case file, write dim under [mesh].")
+    described = Described(settings.mesh()) if settings else describe(options.file, dim=options.dim)
+    mesh = described.mesh
     if options.output:
         mesh.write(options.output)
     if options.picture:
         from ..output.pictures import plot_mesh
 
         plot_mesh(mesh, options.picture)
-    facts = _facts(mesh)
+    facts = _facts(described)
     lines = [f"{options.file}: {mesh.n_cells:,} cells in {mesh.dim}D", *_lines(facts)]
     if outputs:
         lines += ["", f"Wrote {', '.join(map(str, outputs))}."]
     return Report({**facts, "files": outputs}, lines)
 
 
-def _facts(mesh: Mesh) -> dict[str, Any]:
+def _facts(described: Described) -> dict[str, Any]:
+    mesh, partners = described.mesh, {**described.partners, **{b: a for a, b in described.partners.items()}}
+
     def boundary(faces: Any) -> dict[str, Any]:
         corners = topology_of(mesh).points[topology_of(mesh).faces.take(faces).values]
         return {"faces": len(faces), "measure": mesh.face_measures[faces].sum(), "bounds": _bounds(corners)}
@@ -57,7 +62,10 @@ def _facts(mesh: Mesh) -> dict[str, Any]:
         "diameters": [mesh.cell_diameters.min(), mesh.h],
         "pieces": topology_of(mesh).pieces.max() + 1,
         "cells_by_faces": dict(zip(map(str, sides), counts)),
-        "boundaries": {name: boundary(faces) for name, faces in mesh.boundaries.items()},
+        "boundaries": {
+            name: boundary(faces) | {"kind": described.kinds.get(name), "periodic": partners.get(name)}
+            for name, faces in mesh.boundaries.items()
+        },
         "unnamed_boundary": boundary(unnamed),
         "regions": {
             name: {"cells": len(cells), "measure": mesh.cell_measures[cells].sum()}
@@ -90,6 +98,7 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     boundaries = list(facts["boundaries"].items())
     if facts["unnamed_boundary"]["faces"]:
         boundaries.append(("(unnamed)", facts["unnamed_boundary"]))
+    told = [key for key in ("kind", "periodic") if any(part.get(key) for _, part in boundaries)]
     overview = [
         ("points", f"{facts['points']:,}"),
         (face, f"{facts['faces']:,}"),
@@ -100,8 +109,20 @@ def _lines(facts: dict[str, Any]) -> list[str]:
         *[("pieces", f"{facts['pieces']:,}, with no face between them")] * int(facts["pieces"] > 1),
     ]
     tables: dict[tuple[str, ...], list[tuple[str, ...]]] = {
-        ("boundary", face, face_measure, "spans"): [
-            (name, f"{part['faces']:,}", f"{part['measure']:.6g}", span(part["bounds"]))
+        (
+            "boundary",
+            *(key.replace("periodic", "periodic with") for key in told),
+            face,
+            face_measure,
+            "spans",
+        ): [
+            (
+                name,
+                *(part.get(key) or "" for key in told),
+                f"{part['faces']:,}",
+                f"{part['measure']:.6g}",
+                span(part["bounds"]),
+            )
             for name, part in boundaries
         ],
         ("region", "cells", measure): [

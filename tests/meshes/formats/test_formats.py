@@ -12,7 +12,8 @@ import h5py
 import numpy as np
 import pytest
 import sympy
-from format_samples import ABAQUS, CELLS, GMSH2, POINTS, SAMPLES, Sample
+from format_samples import ABAQUS, CELLS, GMSH2, POINTS, Sample
+from solver_samples import SAMPLES
 
 import wgfem
 from wgfem import MeshError, meshes
@@ -125,13 +126,15 @@ SAVED = {
 @pytest.mark.parametrize("name", TEXTS)
 def test_files_as_people_save_them(name, tmp_path):
     for way, change in SAVED.items():
+        if name == "nastran" and way == "indented":  # its columns count
+            continue
         SAMPLES[name].check(meshes.read(SAMPLES[name].write(tmp_path / way, change)))
 
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_capitals_spaces_and_accents_in_paths(name, tmp_path):
     path = SAMPLES[name].write(
-        tmp_path / "mes données", rename=lambda file: re.sub(r"^a\..*", lambda m: "É " + m[0].upper(), file)
+        tmp_path / "mes données", rename=lambda file: re.sub(r"^a[._].*", lambda m: "É " + m[0].upper(), file)
     )
     SAMPLES[name].check(meshes.read(str(path)))
 
@@ -207,7 +210,22 @@ def test_a_mat_file_of_version_7_3(tmp_path):
         ("gmsh 4.1", "4.1 0", "3.0 0", "version 3.0"),
         ("vtu", "3 8 5 7", "3 8 5 41", "type 41"),
         ("obj", "f -5", "f 0", "point 0.*numbered from 1"),
-        ("medit", "MeshVersionFormatted 2", "MFEM mesh v1.0", "MFEM"),
+        ("mfem", "mesh v1.3", "NURBS mesh v1.0", "NURBS.*mesh-explorer"),
+        ("mfem nodes", "H1_2D", "L2_T1_2D", "periodic"),
+        ("fluent", "2 1 2 1 0", "2 1 g 1 0", "'g' is no hexadecimal"),
+        ("fluent", "(13 (0 1 8", "(13 (0 1 9", "cut short"),
+        ("nastran", "CORD2C,3", "CORD2C,4", "coordinate system 3"),
+        ("nastran", "GRID,11,,1.,1.,+1.+0", "GRID 11 0 1. 1. 1.", "columns of 8"),
+        ("netgen", "0 0 3 2 3 6", "0 0 5 2 3 6", "5 nodes"),
+        ("unv", "3 41 2 1 7 3", "3 111 2 1 7 3", "type 111 with 3 nodes"),
+        ("dolfin", 'local_entity="2"', 'local_entity="3"', "local_entity"),
+        ("openfoam regions", "type mappedWall; nFaces 1", "nFaces 99", "'contact' reaches past"),
+        (
+            "openfoam processors",
+            "cut { type processor; nFaces 1; startFace 5",
+            "cut { nFaces 1; startFace 5",
+            "do not all meet",
+        ),
         ("abaqus", "CPE3", "U1", "'U1'"),
         ("abaqus", "nodes.txt", "a.inp", "circle"),
         ("abaqus", "nodes.txt", "node.txt", "Did you mean 'nodes.txt'"),

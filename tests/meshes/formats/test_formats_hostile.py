@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import gzip
+import io
 import random
 import re
 import struct
@@ -14,7 +15,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from format_samples import SAMPLES, VTU, XDMF, Sample, mat_file
+from format_samples import VTU, XDMF, Sample, mat_file
+from solver_samples import SAMPLES
 
 from wgfem import MeshError, meshes
 from wgfem.meshes.formats import sources
@@ -74,6 +76,35 @@ def damaged(data, generator):
     return data
 
 
+def damaged_tree(data, generator):
+    """HDF5 sums its own structure, so that damaged bytes never reach a reader. This damages what it holds."""
+    buffer, names = io.BytesIO(data), []
+    with h5py.File(buffer, "r+") as file:
+        file.visit(names.append)
+        name = generator.choice(names)
+        node = file[name]
+        attributes, values = dict(node.attrs), node[()] if isinstance(node, h5py.Dataset) else None
+        if attributes and generator.random() < 0.3:
+            node.attrs[generator.choice(sorted(attributes))] = generator.choice([*INTEGERS, "x", "Zone_t"])
+            values = None
+        else:
+            del file[name]
+        if values is not None and generator.random() < 0.9:
+            match generator.randrange(5):
+                case 0:
+                    values = values.ravel()[: generator.randrange(values.size + 1)]
+                case 1:
+                    values = np.concatenate([values, values])
+                case _ if values.dtype.kind != "S":
+                    values = values.astype(np.int64 if values.dtype == "i4" else values.dtype)
+                    values.flat[generator.randrange(values.size)] = np.array(
+                        generator.choice([*INTEGERS, HUGE])
+                    ).astype(values.dtype)
+            file[name] = values
+            file[name].attrs.update(attributes)
+    return buffer.getvalue()
+
+
 def fuzz(sample, folder, seeds):
     path, refused = sample.write(folder), 0
     files = [file for file in (folder / name for name in sample.files) if file.stat().st_size]
@@ -81,7 +112,7 @@ def fuzz(sample, folder, seeds):
         generator = random.Random(seed)
         file = generator.choice(files)
         sound = file.read_bytes()
-        file.write_bytes(damaged(sound, generator))
+        file.write_bytes((damaged_tree if sound.startswith(b"\x89HDF") else damaged)(sound, generator))
         try:
             with warnings.catch_warnings(action="ignore"):
                 mesh = meshes.read(path)
@@ -139,6 +170,15 @@ def refused_in_little_memory(cause):
         ("typ2", "Vertices\n6", "Vertices\n{}"),
         ("openfoam", "12\n(", "{}\n("),
         ("openfoam binary", "12\n(", "{}\n("),
+        ("openfoam collated", "// rank\n", "// rank\n{}"),
+        ("fluent", "(10 (1 1 6", "(10 (1 1 {:x}"),
+        ("fluent double", "(3010 (1 1 c", "(3010 (1 1 {:x}"),
+        ("fluent polyhedra", "(13 (c 4 e", "(13 (c 4 {:x}"),
+        ("netgen", "points\n6", "points\n{}"),
+        ("unv", "0 0 0 3\nrock", "0 0 0 {}\nrock"),
+        ("dolfin", 'size="6"', 'size="{}"'),
+        ("mfem", "vertices\n6", "vertices\n{}"),
+        ("freefem", "6 4 1", "{} 4 1"),
     ],
 )
 def test_a_huge_count(name, old, new, tmp_path):
@@ -176,7 +216,18 @@ def test_a_vtu_block_that_expands_too_far(stated, cause, bomb, tmp_path):
 def test_other_data_that_expand_too_far(bomb, tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("points", (HUGE, 2), float, chunks=(100, 2))
+    for name, key in {
+        "cgns mixed": "Base/all/GridCoordinates/CoordinateX/ data",
+        "med": "ENS_MAA/m/-1-1/NOE/COO",
+        "exodus netcdf 4": "coordx",
+    }.items():
+        with h5py.File(path := SAMPLES[name].write(tmp_path), "r+") as file:
+            del file[key]
+            file.create_dataset(key, (HUGE,), float, chunks=(100,))
+        with refused_in_little_memory("past the limit of 64 MiB"):
+            meshes.read(path)
     files = {
+        "a.vti": '<VTKFile><ImageData><Piece Extent="0 9999 0 9999 0 9999"/></ImageData></VTKFile>',
         "a.mat": mat_file() + struct.pack("=2I", 15, len(bomb)) + bomb,
         "a.msh.gz": gzip.compress(bytes(10**6)) * 200,
         "a.xdmf": re.sub('Format="XML">[^<]*', 'Format="HDF">a.h5:/points', XDMF),

@@ -28,6 +28,7 @@ _GENERATORS = {
     "prisms": _GRID,
     "voronoi": ("n_cells", "bounds", "seed", "size", "smoothing", "periodic", "domain", "holes"),
 }
+_READING = ("dim",)
 _COMMON = ("extrude", "mapping", "boundaries", "regions")
 _SHAPE = "the corners of a polygon, [[x, y], ...], or a circle, { centre = [x, y], radius = r }"
 
@@ -48,14 +49,14 @@ class MeshSettings:
 
     @classmethod
     def read(cls, table: Table) -> MeshSettings:
-        table.only("file", "generator", *dict.fromkeys(sum(_GENERATORS.values(), ())), *_COMMON)
+        table.only("file", "generator", *_READING, *dict.fromkeys(sum(_GENERATORS.values(), ())), *_COMMON)
         if bool(table["file"]) == bool(table["generator"]):
             raise ProblemError(
                 'Under [mesh] give either a file, as in file = "channel.msh", or a generator, as in '
                 'generator = "hexagons" with n = 32.'
             )
         generator = table["generator"].choice(*_GENERATORS) if table["generator"] else None
-        own = _GENERATORS[generator] if generator else ()
+        own = _GENERATORS[generator] if generator else _READING
         for key in table.entries():
             if key not in ("file", "generator", *own, *_COMMON):
                 subject = f"{generator!r}, which takes {', '.join(own)}" if generator else "a file"
@@ -65,7 +66,7 @@ class MeshSettings:
         return cls(
             table["file"].path() if table["file"] else None,
             generator,
-            {key: _argument(key, table[key]) for key in own if table[key] or key == own[0]},
+            {key: _argument(key, table[key]) for key in own if table[key] or key in ("n", "n_cells")},
             {"n": extrude["n"].whole(), "bounds": extrude["bounds"].range((0, 1))} if extrude else None,
             table["mapping"].vector() if table["mapping"] else None,
             {name: _pick(entry) for name, entry in table["boundaries"].entries().items()},
@@ -77,7 +78,7 @@ class MeshSettings:
         return formats.sources(self.file) if self.file else []
 
     def mesh(self) -> Mesh:
-        mesh = meshes.read(self.file) if self.file else self._generated()
+        mesh = meshes.read(self.file, **self.arguments) if self.file else self._generated()
         if self.extrusion:
             mesh = meshes.extrude(mesh, **self.extrusion)
         if self.mapping is not None:
@@ -121,6 +122,8 @@ def _argument(key: str, entry: Table) -> Any:
             return [item.whole() for item in entry.one_or_more()]
         case "n" | "n_cells":
             return entry.whole()
+        case "dim":
+            return entry.whole(2, 3)
         case "seed" | "smoothing":
             return entry.whole(0)
         case "bounds":

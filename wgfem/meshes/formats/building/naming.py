@@ -50,8 +50,8 @@ def point_boundaries(
 ) -> dict[str, Array]:
     """The outer faces that lie on each group of points. `taken` are the boundaries that have been given by faces.
 
-    The points of a wall also hold a triangle in the corner of an inlet. Such a face is left out: the group does
-    not need it to reach its points, and it lies in a side of the domain that is not the group's.
+    The points of a wall also hold a triangle in the corner of an inlet, or all of a coarse inlet. Such a patch
+    is left out if the group reaches its points anyway, and it is another group's or only part of a flat side.
     """
     if not groups:
         return {}
@@ -64,37 +64,44 @@ def point_boundaries(
         on = np.flatnonzero(np.logical_and.reduceat(marked[faces.values], faces.offsets[:-1]))
         if len(on) and not is_region and name not in taken:
             found[name] = on
-    sides, smallest = _smooth_sides(mesh), np.full(len(outer), len(outer))
+    links, smallest = _smooth_links(mesh), np.full(len(outer), len(outer))
     for on in [*found.values(), *(np.searchsorted(outer, given) for given in taken.values())]:
         smallest[on] = np.minimum(smallest[on], len(on))
-    totals = np.bincount(sides)
     for name, on in found.items():
-        corners, side = faces.take(on), sides[on]
-        foreign = np.bincount(side)[side] < totals[side]
-        foreign |= (smallest[on] < len(on)) & (len(on) < len(outer))
-        visits = np.unique(corners.values * len(totals) + side[corners.rows]) // len(totals)
-        doubtful = foreign & _all(np.bincount(visits)[corners.values] > 1, corners)
-        reached = np.isin(corners.values, corners.values[~doubtful[corners.rows]])
-        found[name] = outer[on[~(doubtful & _all(reached, corners))]]
+        held = np.zeros(len(outer), bool)
+        held[on] = True
+        patches = _components(links[:, held[links].all(axis=0)], len(outer))[on]
+        is_taken = _throughout(patches, (smallest[on] < len(on)) & (len(on) < len(outer)))
+        at_a_rim = ~_throughout(patches, ~np.isin(on, links[:, held[links].sum(axis=0) == 1]))
+        kept = np.ones(len(on), bool)
+        corners = faces.take(on)
+        for doubtful in (is_taken, at_a_rim):
+            reached = np.isin(corners.values, corners.values[(kept & ~doubtful)[corners.rows]])
+            kept &= ~_throughout(patches, doubtful & np.logical_and.reduceat(reached, corners.offsets[:-1]))
+        found[name] = outer[on[kept]]
     return found
 
 
-def _all(holds: Array, rows: Ragged) -> Array:
-    return np.logical_and.reduceat(holds, rows.offsets[:-1])
+def _throughout(patches: Array, holds: Array) -> Array:
+    """For each face, whether something holds for all faces of its patch."""
+    return np.bincount(patches, ~holds)[patches] == 0
 
 
-def _smooth_sides(mesh: Mesh) -> Array:
-    """For each outer face, the number of the part of the boundary that it is in, between sharp edges."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
+def _smooth_links(mesh: Mesh) -> Array:
+    """(2, n) the pairs of outer faces that meet, and not in a sharp edge."""
     faces, normals = topology_of(mesh).faces.take(mesh.boundary_faces), mesh.face_normals[mesh.boundary_faces]
     rims = faces.values
     if mesh.dim == 3:
         rims = set_keys(Ragged.of(np.column_stack([rims, rims[faces.following]])))
-    one, other = faces.rows, faces.rows[first_equal(rims)]
-    smooth = np.vecdot(normals[one], normals[other]) > _SMOOTH
-    graph = coo_array((smooth[smooth], (one[smooth], other[smooth])), shape=(len(faces),) * 2)
+    links = np.array([faces.rows, faces.rows[first_equal(rims)]])
+    return links[:, np.vecdot(*normals[links]) > _SMOOTH]
+
+
+def _components(links: Array, count: int) -> Array:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(links.shape[1], bool), tuple(links)), shape=(count, count))
     return connected_components(graph, directed=False)[1]
 
 
