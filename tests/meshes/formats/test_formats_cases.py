@@ -127,10 +127,14 @@ def test_a_refined_fluent_case_gives_its_leaves(tmp_path):
     loops = [[0, 1, 6, 4, 3], [], [1, 2, 7, 6], [6, 7, 5, 4]]
     faces = shared_faces([list(zip(loop, loop[1:] + loop[:1])) for loop in loops])
     text = fluent(points, [*faces, ([2, 5], 1, 2), ([3, 6], 2, 0)]) + "(59 (b c c c)(2 1 2 2 8 9))\n"
-    mesh = meshes.read(Sample({"a.cas": text + "(18 (1 1 b c)(3 4))\n"}).write(tmp_path))
+    mesh = meshes.read(Sample({"a.cas": text}).write(tmp_path))
     assert mesh.cell_measures == pytest.approx([1, 0.5, 0.5])
     assert mesh.face_measures[mesh.boundary_faces].sum() == pytest.approx(6)
-    assert describe(tmp_path / "a.cas").partners == {"entrée": "12"}
+
+
+def test_fluent_names_a_periodic_shadow(tmp_path):
+    path = Sample({"a.cas": fluent(POINTS, EDGES) + "(18 (1 1 b c)(3 4))\n"}).write(tmp_path)
+    assert describe(path).partners == {"entrée": "12"}
 
 
 def test_the_signs_of_gmsh_tags(tmp_path):

@@ -73,9 +73,11 @@ def point_boundaries(
         patches = _components(links[:, held[links].all(axis=0)], len(outer))[on]
         is_taken = _throughout(patches, (smallest[on] < len(on)) & (len(on) < len(outer)))
         at_a_rim = ~_throughout(patches, ~np.isin(on, links[:, held[links].sum(axis=0) == 1]))
-        kept = np.ones(len(on), bool)
-        corners = faces.take(on)
-        for doubtful in (is_taken, at_a_rim):
+        kept, corners = np.ones(len(on), bool), faces.take(on)
+        # A bare face has no point that is its patch's alone.
+        visits = np.unique(corners.values * len(outer) + patches[corners.rows]) // len(outer)
+        is_bare = np.logical_and.reduceat(np.bincount(visits)[corners.values] > 1, corners.offsets[:-1])
+        for doubtful in (is_taken, at_a_rim & _throughout(patches, is_bare)):
             reached = np.isin(corners.values, corners.values[(kept & ~doubtful)[corners.rows]])
             kept &= ~_throughout(patches, doubtful & np.logical_and.reduceat(reached, corners.offsets[:-1]))
         found[name] = outer[on[kept]]
