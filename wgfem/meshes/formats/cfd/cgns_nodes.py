@@ -1,5 +1,6 @@
 """The tree of a CGNS file, in either of its containers: HDF5, or the older ADF."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,13 +26,17 @@ _LINKED = (
 )
 
 
+def _once(function: Callable[[], list["Node"]]) -> Callable[[], list["Node"]]:
+    return functools.cache(function)
+
+
 @attrs.frozen
 class Node:
     """Children and values are fetched when they are asked for: most of a file is usually its solution."""
 
     name: str
     label: str
-    children: Callable[[], list["Node"]]
+    children: Callable[[], list["Node"]] = attrs.field(converter=_once)
     values: Callable[[], Array]
     """Flat, with the first index of the standard running fastest."""
 
