@@ -71,7 +71,7 @@ class Case:
             _initial(root["initial"]),
             TimeSettings.read(root["time"]) if root["time"] else None,
             SolverSettings.read(root["solver"]),
-            OutputSettings.read(root["output"], in_time=bool(root["time"])),
+            OutputSettings.read(root["output"], bool(root["time"]), root["flow"]["density"]),
         )
 
     def inputs(self) -> list[Path]:

@@ -48,7 +48,7 @@ class OutputSettings:
     """The force whose coefficient is 1."""
 
     @classmethod
-    def read(cls, table: Table, in_time: bool) -> OutputSettings:
+    def read(cls, table: Table, in_time: bool, density: Table) -> OutputSettings:
         keys = ("picture", "series_every", "state_every", "subdivisions", "forces", "fluxes", "probes")
         table.only(*_FILES, *keys, "reference", elsewhere=_ELSEWHERE)
         for key in ("series", "series_every", "state_every"):
@@ -68,7 +68,9 @@ class OutputSettings:
             forces=_groups(table["forces"]),
             fluxes=_groups(table["fluxes"]),
             probes=tuple(item.point() for item in table["probes"].items("a list of points, [[x, y], ...]")),
-            unit_force=_unit_force(table["reference"]) if table["reference"] else None,
+            unit_force=_unit_force(table["reference"]) * (density.positive() if density else 1)
+            if table["reference"]
+            else None,
         )
 
     @property

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 import attrs
 
+from ..._data import Data
 from ..._errors import ProblemError, unknown
 from ..._text import read_text
 from ..formulas import Formula
@@ -206,6 +207,9 @@ class Table:
     def ranges(self) -> list[tuple[float, float]]:
         return [item.range() for item in self.items("a pair for each axis, such as [[0, 2], [0, 1]]")]
 
+    def scalar(self) -> Scalar:
+        return Scalar(self.formula(), tuple(self.constants))
+
     def vector(self) -> Vector:
         wanted = 'a list with a number or a formula for each component, such as ["4*y*(1 - y)", 0]'
         if type(self.value) in (int, float) and self.value == 0:
@@ -218,6 +222,16 @@ class Table:
         if self and not isinstance(self.value, dict):
             self.refuse(f"a table: [{self.label}] with its keys below, or {{ key = value }}")
         return self.value or {}
+
+
+@attrs.frozen
+class Scalar:
+    formula: Formula
+    constants: tuple[str, ...]
+
+    def as_data(self, dim: int, in_time: bool = False) -> Data:
+        self.formula.require([*"xyz"[:dim], *["t"] * in_time], self.constants)
+        return self.formula.as_data()
 
 
 @attrs.frozen
