@@ -12,6 +12,7 @@ MOST_MOVED = 1e-2
 _FEWEST, _MOST = 4, 13  # shorter numbers were chosen, not rounded, and longer ones are as good as exact
 _WITNESSES = 4  # distinct long numbers that show rounding: one or two may be a thin gap, typed by hand
 _SAMPLE = 3000
+_TENS = np.array([float(f"1e{power}") for power in range(-300, 309)])
 
 
 def rounding_errors(points: Array, judged: Array | slice = slice(None)) -> Array:
@@ -43,7 +44,7 @@ def rounding_errors(points: Array, judged: Array | slice = slice(None)) -> Array
 
 def _unit(values: Array, digits: int) -> Array:
     """The worth of the last of so many significant digits."""
-    return 10.0 ** (np.floor(np.log10(values)) + 1 - digits)
+    return _TENS.take((np.log10(values) + 300).astype(np.int64) + 1 - digits)
 
 
 def _fits(values: Array, units: Array, single: bool = False) -> Array:

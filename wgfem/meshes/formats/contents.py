@@ -52,12 +52,18 @@ class Contents:
     """The cure for a file with no cells."""
     notes: list[str] = attrs.field(factory=list)
     """What the user should be warned of."""
+    _room: Array = attrs.field(factory=lambda: np.zeros((0, 3)), init=False)
 
     def add_points(self, points: Array) -> int:
         """Add (n, 2) or (n, 3) points and return the number of the first."""
         first = len(self.points)
         self.pieces.append(first)
-        self.points = np.concatenate([self.points, np.pad(points, ((0, 0), (0, 3 - points.shape[1])))])
+        end = first + len(points)
+        if self.points.base is not self._room or end > len(self._room):  # doubling keeps many pieces linear
+            self._room = np.zeros((max(end, 2 * first), 3))
+            self._room[:first] = self.points
+        self.points = self._room[:end]
+        self.points[first:, : points.shape[1]] = points
         return first
 
     def add(self, shapes: int | Array, nodes: Ragged | Array) -> Array:

@@ -79,6 +79,11 @@ def _element_type(name: str) -> tuple[int, int] | None:
     raise MeshError(f"It has elements of the type {name!r}, which is not supported. Use continuum elements.")
 
 
+def _among(elements: Array, block: Array) -> Array:
+    """Those of the elements that are in a block, whose numbers are consecutive."""
+    return elements[(elements >= block[0]) & (elements <= block[-1])] if len(block) else block
+
+
 def _placed(points: Array, block: Block) -> Array:
     """Points moved as an instance's data lines say: a translation, then a rotation about an axis."""
     rows = lines(block.numeric, block.what)
@@ -297,16 +302,16 @@ class _Scope:
             numbers = range(1, 1 + len(_FACES.get(shape, "").split()))
             chosen = [number for number in numbers if side in ("", f"S{number}", f"E{number}")]
             for number in [0] if shapes.DIMENSIONS[shape] < top else chosen:
-                sides.append(_SIDES * listed[np.isin(listed, elements)] + number)
+                sides.append(_SIDES * _among(elements, listed) + number)
         return np.concatenate(sides)
 
     def _faces(self, sides: Array) -> Iterator[tuple[Array, Array]]:
         """Some of the sides at a time, and their corners."""
         for shape, listed, nodes in self.tables:
             for number, face in enumerate(_FACES.get(shape, "").split(), 1):
-                chosen = np.isin(listed, sides[sides % _SIDES == number] // _SIDES)
-                if chosen.any():
+                chosen = _among(sides[sides % _SIDES == number] // _SIDES, listed)
+                if len(chosen):
                     yield (
-                        _SIDES * listed[chosen] + number,
-                        nodes[chosen][:, [int(digit) - 1 for digit in face]],
+                        _SIDES * chosen + number,
+                        nodes[chosen - listed[0]][:, [int(digit) - 1 for digit in face]],
                     )

@@ -175,7 +175,7 @@ class _File:
     def _add_sides(self, name: str, elements: Array, sides: Array) -> None:
         faces = []
         for shape, skipped, listed, nodes in self.blocks:
-            chosen = np.isin(elements, listed)
+            chosen = (elements >= listed[0]) & (elements <= listed[-1]) if len(listed) else elements < 0
             rows, side = np.searchsorted(listed, elements[chosen]), sides[chosen] - skipped
             if isinstance(nodes, Polyhedra):
                 counts = np.diff(nodes.offsets)[rows]

@@ -39,6 +39,11 @@ def read(path: Path) -> Contents:
         {int(tag): name.decode() for tag, name in _NAME.findall(bodies.get(key, b""))}
         for key in ("materials", "bcnames")
     )
+    # Where nothing is named, only the numbers tell the groups apart.
+    materials, conditions = (
+        {} if len(names) > 1 and set(names.values()) == {"default"} else names
+        for names in (materials, conditions)
+    )
     solid = "volumeelements" in bodies and len(_rows(bodies, "volumeelements")) > 0
     for word in bodies:
         if word == "volumeelements":
