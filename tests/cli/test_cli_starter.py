@@ -43,7 +43,16 @@ def test_a_case_for_a_periodic_half_channel(wgfem):
         "floor": WALL,
         "middle": {"slip": True},
     }
-    assert wgfem.json("mesh", "my channel.toml")["measure"] == pytest.approx(2)
+    with open("my channel.toml", "a") as file:
+        file.write("probes = [[1, 1]]\n")
+    (probe,) = wgfem.json("solve", "my channel.toml")["probes"]
+    assert probe["velocity"] == pytest.approx([5, 0], abs=1e-7)  # force height^2 / (2 viscosity)
+
+
+@pytest.mark.parametrize("name", ["netgen_duct.vol", "negative_physical.msh"])
+def test_a_case_with_an_inlet_runs(name, wgfem):
+    written(wgfem, "a", "--from", CASES / name)
+    assert wgfem.json("solve", "a.toml")["fluxes"] == pytest.approx({"inlet": -1, "outlet": 1})
 
 
 def test_names_stand_in_for_kinds(wgfem):
