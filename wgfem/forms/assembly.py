@@ -1,29 +1,43 @@
 """Forms as plain SciPy matrices and vectors, to study or to test. The solvers do not need these."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import Array
-from .._errors import ProblemError
+from .._errors import ProblemError, unknown
 from ..meshes import Mesh
 from ..spaces.batches import batches
-from ..spaces.interpolation import highest_degree
+from ..spaces.fields import Field
+from ..spaces.interpolation import field_of, highest_degree, of_field
 from ..spaces.numbering import Layout, Numbering, named_blocks
+from ..spaces.operators import BlockName
 from ..spaces.space import WeakSpace
 from .cells import Environment
 from .form import Form, LinearForm, Term, TrilinearForm, as_terms
 from .local import Linearisation, LocalForms
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 
 class Assembler:
     """Assembles forms over all the unknowns of the named spaces, with nothing eliminated and no conditions."""
 
-    def __init__(self, mesh: Mesh, spaces: Mapping[str, WeakSpace], time: float = 0.0) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        spaces: Mapping[str, WeakSpace],
+        time: float = 0.0,
+        *,
+        turned: Mapping[BlockName, Array] | None = None,
+    ) -> None:
         self._numbering = Numbering(mesh, named_blocks(spaces, mesh.dim))
-        self.size = self._numbering.size
-        environment = Environment(mesh)
+        self.size, self._mesh, self._spaces = self._numbering.size, mesh, dict(spaces)
+        environment = Environment(mesh, turned)
         environment.time = time
         self._batches = [
             (
@@ -38,9 +52,19 @@ class Assembler:
         """The numbers of a block's unknowns: (cells or sides or faces, components, basis functions)."""
         return self._numbering.view(np.arange(self.size), (field, block))
 
+    def field(self, vector: Array, name: str | None = None) -> Field:
+        """The field of this name, by default the first, that a vector of all the unknowns stands for."""
+        name = next(iter(self._spaces)) if name is None else name
+        if name not in self._spaces:
+            raise ProblemError(unknown("field", name, self._spaces))
+        if np.shape(vector) != (self.size,) or np.iscomplexobj(vector):
+            raise ProblemError(f"The vector has shape {np.shape(vector)}; give {self.size} real numbers.")
+        unknowns = of_field(self._numbering.split(np.array(vector, float)), name)
+        return field_of(self._mesh, self._spaces[name], unknowns)
+
     def matrix(
         self, forms: Iterable[Form | Term], at: Array | None = None, linearisation: Linearisation = "newton"
-    ) -> Any:
+    ) -> csr_array:
         """The sparse matrix of bilinear forms, and of trilinear ones linearised `at` a vector of unknowns."""
         from scipy.sparse import coo_array
 
@@ -63,10 +87,10 @@ class Assembler:
         return total
 
     @staticmethod
-    def _split(layout: Layout, numbers: Array, at: Array | None) -> Any:
+    def _split(layout: Layout, numbers: Array, at: Array | None) -> Mapping[BlockName, Array] | None:
         return None if at is None else layout.split(at[numbers])
 
-    def _terms(self, forms: Iterable[Form | Term], at: Array | None, refused: Any) -> list[Term]:
+    def _terms(self, forms: Iterable[Form | Term], at: Array | None, refused: type | tuple[()]) -> list[Term]:
         terms = as_terms(forms, "The list of forms")
         if at is not None and np.shape(at) != (self.size,):
             raise ProblemError(f"`at` has shape {np.shape(at)}; give a vector of the {self.size} unknowns.")

@@ -15,7 +15,7 @@ from ..meshes.coefficients import cell_values, is_formula, point_values
 from ..meshes.mesh import same_mesh
 from ..spaces.batches import Batch
 from ..spaces.broken import reconstructed
-from ..spaces.calculus import coefficients_of, degree_of_operator
+from ..spaces.calculus import values_at
 from ..spaces.fields import Field, at_rule, values_of
 from ..spaces.operators import BlockName, FormError, Operator, Place
 from ..spaces.patches import Quadrature
@@ -25,8 +25,8 @@ from ..spaces.space import Function, built
 class Environment:
     """What the batches of one problem share: the mesh, the time and coefficients already looked up."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh = mesh
+    def __init__(self, mesh: Mesh, turned: Mapping[BlockName, Array] | None = None) -> None:
+        self.mesh, self.turned = mesh, turned
         self.time: float | None = None  # None while matrices are built, which cannot depend on it
         self.time_was_read = False
         self.cells_differ = False
@@ -70,7 +70,7 @@ class Cells:
         self.h = batch.diameter
         """(c, 1, 1) their diameters."""
         self.normal = batch.normal
-        """(d, c, f, 1) outward unit normals."""
+        """(d, c, f, 1) outward unit normals; where faces are curved, (d, c, f, q)."""
         self._environment, self._batch, self._exact_to = environment, batch, exact_to
         self._quadratures: dict[Place, Quadrature] = {}
 
@@ -176,7 +176,10 @@ class Cells:
     def _quadrature(self, place: Place) -> Quadrature:
         if place not in self._quadratures:
             patches = self._batch.interior if place == "cell" else self._batch.boundary
-            self._quadratures[place] = Quadrature(patches, self._exact_to)
+            shared = place == "faces" and self._batch.curved
+            self._quadratures[place] = (
+                self._batch.face_rule if shared else Quadrature(patches, self._exact_to)
+            )
         return self._quadratures[place]
 
 
@@ -224,9 +227,9 @@ class Argument:
         known = None
         if self._unknowns is not None:
             if (basis, self._cells) not in self._known:
-                coefficients = coefficients_of(basis, self._unknowns)
-                rule = quadrature_of(self._cells, basis.place)
-                self._known[basis, self._cells] = rule.values(coefficients, degree_of_operator(basis))
+                self._known[basis, self._cells] = values_at(
+                    basis, self._unknowns, quadrature_of(self._cells, basis.place)
+                )
             known = self._known[basis, self._cells]
         terms = basis.terms if known is None or self._varies else {}
         return Operator(basis.batch, basis.place, basis.shape, terms, known, self._is_test)

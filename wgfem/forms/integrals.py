@@ -86,7 +86,9 @@ def add_vectors(out: Mapping[BlockName, Array], integral: Integral, cells: Cells
         moments = None
         for table, coefficient in test.terms.items():
             coefficient = flat(coefficient).swapaxes(0, 1)
-            if coefficient.shape[-1] > 1:
+            if test.is_pointwise:
+                scalars = mix(coefficient, values) * quadrature.weights
+            elif coefficient.shape[-1] > 1:
                 scalars = quadrature.moments(mix(coefficient, values), table.degree)
             else:
                 if moments is None:

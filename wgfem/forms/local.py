@@ -37,7 +37,9 @@ class LocalForms:
 
     def __init__(self, environment: Environment, spaces: Mapping[str, WeakSpace], batch: Batch) -> None:
         self._environment, self._batch = environment, batch
-        self._functions = {field: Function(field, space, batch) for field, space in spaces.items()}
+        self._functions = {
+            field: Function(field, space, batch, environment.turned) for field, space in spaces.items()
+        }
         self._degrees = {field: highest_degree({field: space}, batch.dim) for field, space in spaces.items()}
         self._rules: dict[int, Cells] = {}
         self._plans: dict[Term, _Plan] = {}

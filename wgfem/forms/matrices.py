@@ -24,11 +24,11 @@ def add_matrices(out: Array, rows: Layout, columns: Layout, integral: Integral, 
         components = np.nonzero(coefficient.reshape(*coefficient.shape[:2], -1).any(axis=2))
         if not len(components[0]):
             continue
-        if coefficient.shape[-1] == 1:
+        if coefficient.shape[-1] == 1 and not test.is_pointwise:
             blocks = _exact_blocks(coefficient[components], row, column, test)
         else:
             rule = quadrature_of(cells, test.place)
-            blocks = _quadrature_blocks(coefficient[components], row, column, rule, tables)
+            blocks = _quadrature_blocks(coefficient[components], row, column, rule, tables, test.is_pointwise)
         shapes = _shape(rows, row.block), _shape(columns, column.block)
         if isinstance(row.block, Derived) or isinstance(column.block, Derived):
             key = row.block, column.block
@@ -99,10 +99,13 @@ def _quadrature_blocks(
     column: Table,
     quadrature: Quadrature,
     tables: dict[Table, Array],
+    pointwise: bool,
 ) -> Array:
     """(c, f, pairs, a, b) for coefficients (pairs, c, f, q). `tables` keeps the tables at the points."""
     for table in (row, column):
-        if table not in tables:
+        if pointwise and table.matrix is not None:
+            tables[table] = table.matrix.mT
+        elif table not in tables:
             basis = quadrature.table(table.degree)
             tables[table] = basis if table.matrix is None else table.matrix.mT @ basis
     swap = tables[row].shape[2] > tables[column].shape[2]  # scale the smaller of the two

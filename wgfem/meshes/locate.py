@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Ragged
 from .._errors import MeshError, place
 from .boxtree import BoxTree
+from .curves import nearest_on_surface, nearest_weights, nodes
 from .topology import Topology, area_vectors, resolution, volumes
 
 _ON_FACE = 1e-11  # relative to the cell: a point this near a face belongs to the cells on both sides
@@ -17,8 +18,9 @@ class Locator:
 
     def __init__(self, topology: Topology) -> None:
         dim, simplices = topology.dim, topology.cell_simplices
+        self._bulges = None if topology.curves is None else _Bulges(topology)
         measures = volumes(simplices.values)
-        solid = np.abs(measures) > 1e-13 * topology.cell_measures[simplices.rows]
+        solid = np.abs(measures) > 1e-13 * topology.flat.cell_measures[simplices.rows]
         corners = simplices.values[solid]
         self._topology = topology
         self._cells = simplices.rows[solid]
@@ -53,7 +55,8 @@ class Locator:
         inside |= ~found[point] & (depth >= -_OUTSIDE)
         n_cells = self._topology.n_cells
         keys = np.sort(point[inside] * n_cells + self._cells[simplex[inside]])
-        return np.divmod(keys[np.diff(keys, prepend=-1) > 0], n_cells)
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        return np.divmod(keys if self._bulges is None else self._bulges.corrected(points, keys), n_cells)
 
     def require(self, points: Array, nearest: bool = False) -> tuple[Array, Array]:
         """Like `find`, but a point outside is refused, or given the `nearest` cell if that is near."""
@@ -85,42 +88,83 @@ class Locator:
         return point[order], cell[order]
 
 
-def on_boundary(topology: Topology, points: Array) -> tuple[Array, Array]:
-    """All pairs (point, nearest boundary face), sorted by point. One that is off the boundary is refused.
+class _Bulges:
+    """Where curved faces leave their flat selves. There a point is in a cell if it is behind the nearest face."""
 
-    A point may lie as far from a face as the curve that the face stands for might.
+    def __init__(self, topology: Topology) -> None:
+        assert topology.curves is not None
+        self._topology, self._curves = topology, topology.curves
+        self._faces = topology.face_simplices.offsets.searchsorted(self._curves.tiles, "right") - 1
+        corners = topology.face_simplices.values[self._curves.tiles]
+        both = np.concatenate([corners, nodes(topology.dim) @ corners + self._curves.shifts], axis=1)
+        sizes = topology.cell_diameters[topology.face_cells[self._faces, 0]]
+        margin = (0.1 * np.abs(self._curves.shifts).max(axis=(1, 2)) + 2 * _OUTSIDE * sizes)[:, None]
+        self._tree = BoxTree(both.min(axis=1) - margin, both.max(axis=1) + margin)
+        self._reaches = np.zeros(len(topology.face_simplices.values))
+        self._reaches[self._curves.tiles] = 1.1 * np.linalg.norm(self._curves.shifts, axis=-1).max(axis=1)
+
+    def corrected(self, points: Array, keys: Array) -> Array:
+        """From the keys (point times cells plus cell) of the pairs in the flat mesh, those in the curved one."""
+        topology, count = self._topology, self._topology.n_cells
+        point, tile = self._tree.query(points, points)
+        cells = topology.face_cells[self._faces[tile]]
+        doubtful = np.unique((point[:, None] * count + cells)[cells >= 0])
+        if not len(doubtful):
+            return keys
+        point, cell = np.divmod(doubtful, count)
+        sides = Ragged(np.arange(len(topology.side_signs)), topology.cell_faces.offsets).take(cell)
+        tiles = topology.tiles_of(topology.cell_faces.values[sides.values])
+        pair, numbers = sides.rows[tiles.rows], tiles.values
+        corners, at = topology.face_simplices.values[numbers], points[point[pair]]
+        gaps = np.linalg.norm((nearest_weights(at, corners)[:, None] @ corners)[:, 0] - at, axis=1)
+        starts, slack = tiles.offsets[sides.offsets[:-1]], _OUTSIDE * topology.cell_diameters[cell]
+        reaches = self._reaches[numbers]
+        moot = np.minimum.reduceat(gaps - np.maximum.reduceat(reaches, starts)[pair], starts) > slack
+        near = (gaps - reaches <= (np.minimum.reduceat(gaps + reaches, starts) + slack)[pair]) & ~moot[pair]
+        _, found, normals = nearest_on_surface(at[near], corners[near], self._curves.of(numbers[near]))
+        heights = ((at[near] - found) * normals).sum(axis=1) * topology.side_signs[sides.values][
+            tiles.rows[near]
+        ]
+        pair, gaps = pair[near], np.linalg.norm(at[near] - found, axis=1)
+        # Beside an edge two faces are equally near, and the one that the point is more squarely off decides.
+        order = np.lexsort((gaps - 0.01 * np.abs(heights), pair))
+        best = order[np.diff(pair[order], prepend=-1) > 0]
+        decided, depths = (
+            doubtful[pair[best]],
+            -np.copysign(gaps, heights)[best] / slack[pair[best]] * _OUTSIDE,
+        )
+        keys = np.union1d(np.setdiff1d(keys, decided, True), decided[depths >= -_ON_FACE])
+        lost = ~np.isin(decided // count, keys // count) & (depths >= -_OUTSIDE)
+        return np.union1d(keys, decided[lost])
+
+
+def on_boundary(topology: Topology, points: Array) -> tuple[Array, Array, Array, Array]:
+    """For all pairs of a point and a nearest boundary face: the point's number, the face, and its point and normal.
+
+    A point may lie as far from a face as the curve that the face stands for might; any other is refused.
     """
     faces = topology.boundary_faces
-    simplices = topology.face_simplices.take(faces)
-    corners, sizes = (
-        simplices.values,
-        topology.face_measures[faces][simplices.rows] ** (1 / (topology.dim - 1)),
-    )
-    reach = _BESIDE * sizes
-    tree = BoxTree(corners.min(axis=1) - reach[:, None], corners.max(axis=1) + reach[:, None])
-    point, simplex = tree.query(points, points)
-    distances = _distances(points[point], corners[simplex])
-    least = np.full(len(points), np.inf)
-    np.minimum.at(least, point, np.where(distances <= reach[simplex], distances, np.inf))
+    tiles = topology.tiles_of(faces)
+    corners, faces = topology.face_simplices.values[tiles.values], faces[tiles.rows]
+    sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1).max(axis=1)
+    reach = (_BESIDE + (topology.curves.bulge if topology.curves else 0)) * sizes[:, None]
+    point, tile = BoxTree(corners.min(axis=1) - reach, corners.max(axis=1) + reach).query(points, points)
+    if topology.curves:
+        _, found, normals = nearest_on_surface(
+            points[point], corners[tile], topology.curves.of(tiles.values[tile])
+        )
+    else:
+        found = (nearest_weights(points[point], corners[tile])[:, None] @ corners[tile])[:, 0]
+        normals = topology.face_normals[faces[tile]]
+    distances, least = np.linalg.norm(found - points[point], axis=1), np.full(len(points), np.inf)
+    np.minimum.at(least, point, np.where(distances <= _BESIDE * sizes[tile], distances, np.inf))
     if np.isinf(least).any():
         raise MeshError(
             f"The point {place(points[least.argmax()])} is not on the boundary. Give points on a wall."
         )
-    near = distances <= least[point] + 1e-9 * sizes[simplex]
-    return np.divmod(
-        np.unique(point[near] * topology.n_faces + faces[simplices.rows[simplex[near]]]), topology.n_faces
-    )
-
-
-def _distances(points: Array, corners: Array) -> Array:
-    """From each point (n, d) to its segment or triangle (n, 2 or 3, d)."""
-    edges, offsets = corners[:, 1:] - corners[:, :1], points - corners[:, 0]
-    weights = (np.linalg.pinv(edges.mT) @ offsets[..., None])[..., 0]
-    if corners.shape[1] == 2:
-        return np.linalg.norm(offsets - weights.clip(0, 1) * edges[:, 0], axis=1)
-    above = np.linalg.norm(offsets - (weights[:, None] @ edges)[:, 0], axis=1)
-    around = np.min([_distances(points, corners[:, pair]) for pair in ([0, 1], [1, 2], [2, 0])], axis=0)
-    return np.where((weights >= 0).all(axis=1) & (weights.sum(axis=1) <= 1), above, around)
+    near = np.flatnonzero(distances <= least[point] + 1e-9 * sizes[tile])
+    near = near[np.unique(point[near] * topology.n_faces + faces[tile[near]], return_index=True)[1]]
+    return point[near], faces[tile[near]], found[near], normals[near]
 
 
 def as_query(points: object, dim: int) -> Array:

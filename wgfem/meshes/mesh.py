@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -22,9 +22,12 @@ from .adaptation.refinement import as_cells, refinement, translates
 from .checks.inputs import as_loops, as_points
 from .checks.polygons import polygon_topology
 from .checks.polyhedra import Polyhedra, as_polyhedra, polyhedron_topology
+from .curved import bend
 from .formats.to_meshio import to_meshio
 from .formats.vtk import native
 from .locate import CHUNK, Locator, as_query
+from .moving import carried, faces_for
+from .shapes import Shape, projected
 from .topology import Topology
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ M = TypeVar("M", bound="Mesh")
 @extensible
 @attrs.frozen(eq=False, slots=False, repr=False)
 class Mesh(Abstract):
-    """Cells with flat faces, in two or three dimensions.
+    """Cells with flat or curved faces, in two or three dimensions.
 
     A subclass supplies `connectivity`; faces, measures, normals and the checks are derived from it.
     `wgfem.check_mesh` tests a subclass.
@@ -135,7 +138,7 @@ class Mesh(Abstract):
 
     @property
     def face_normals(self) -> Array:
-        """(n_faces, d) unit normals, out of the cell `face_cells[:, 0]`: outward on the boundary."""
+        """(n_faces, d) unit normals, out of the cell `face_cells[:, 0]`: outward on the boundary; means, if curved."""
         return self._topology.face_normals
 
     @property
@@ -168,15 +171,55 @@ class Mesh(Abstract):
         chosen = _select(where, self.cell_centroids, f"region {name!r}", "cell")
         return renamed(self, regions={**self.regions, name: chosen})
 
-    def mapped(self, mapping: Data) -> Mesh:
-        """The mesh with its points moved by `mapping`. Faces stay flat and all names are kept."""
+    def with_shape(self, name: str, shape: Shape) -> Mesh:
+        """A mesh in which that boundary, or that region's outline, lies on the shape: its points and its faces."""
         old = self._topology
-        points = evaluate(mapping, old.points.T, "the mapping", (self.dim,), error=MeshError).T
-        mesh = mesh_like(old, points)
-        before, after = topology_of(mesh).find_faces(old.faces)
-        outer = mesh.face_cells[after, 1] < 0
-        boundaries = {name: after[outer & np.isin(before, faces)] for name, faces in self.boundaries.items()}
-        return renamed(mesh, boundaries=boundaries, regions=self.regions, cell_data=self.cell_data)
+        faces = faces_for(old, self.boundaries, self.regions, name, shape)
+        points, own = old.points.copy(), np.unique(old.faces.take(faces).values)
+        points[own] = projected(shape, points[own])
+        try:
+            mesh, follow = self._moved(points)
+            moved = carried(old, topology_of(mesh), False, None) if old.curves else topology_of(mesh)
+            bent = bend(
+                moved, follow(faces), lambda _, corners, at: projected(shape, at @ moved.points[corners])
+            )
+        except MeshError as error:
+            raise MeshError(f"Cannot put {name!r} on {shape!r:.80}. {error}") from None
+        return with_topology(mesh, bent)
+
+    def mapped(self, mapping: Data, curved: bool = False) -> Mesh:
+        """The mesh with its points moved by `mapping`. All names are kept.
+
+        Flat faces stay flat, unless `curved`: then every face follows the map, as curved ones always do.
+        """
+
+        def image(points: Array) -> Array:
+            values = evaluate(
+                mapping, np.moveaxis(points, -1, 0), "the mapping", (self.dim,), error=MeshError
+            )
+            return np.moveaxis(values, 0, -1)
+
+        old = self._topology
+        mesh = self._moved(image(old.points))[0]
+        return (
+            with_topology(mesh, carried(old, topology_of(mesh), curved, image))
+            if curved or old.curves
+            else mesh
+        )
+
+    def _moved(self, points: Array) -> tuple[Mesh, Callable[[Array], Array]]:
+        """The flat mesh on other points, and a function from the numbers of faces to their new ones."""
+        mesh = mesh_like(self._topology, points)
+        before, after = topology_of(mesh).find_faces(self._topology.faces)
+
+        def follow(faces: Array) -> Array:
+            return after[np.isin(before, faces)]
+
+        boundaries = {
+            name: np.intersect1d(follow(faces), mesh.boundary_faces)
+            for name, faces in self.boundaries.items()
+        }
+        return renamed(mesh, boundaries=boundaries, regions=self.regions, cell_data=self.cell_data), follow
 
     def refined(self, cells: ArrayLike | None = None) -> Mesh:
         """The mesh with `cells` (numbers, a mask, or all) cut into parts of about half their diameter.
@@ -258,6 +301,13 @@ def renamed(mesh: M, **names: Mapping[str, Array]) -> M:
     for name, groups in names.items():
         object.__setattr__(other, name, groups)
     Mesh.__attrs_post_init__(other)
+    return other
+
+
+def with_topology(mesh: M, topology: Topology) -> M:
+    """A copy on a topology that differs from its own only in its curves."""
+    other = copy.copy(mesh)
+    other.__dict__["_topology"] = topology
     return other
 
 

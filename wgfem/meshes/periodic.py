@@ -22,14 +22,14 @@ def matching_faces(topology: Topology, first: Array, second: Array) -> Array:
     """For each face of `second`, the face of `first` that one and the same shift moves onto it; or a `Mismatch`."""
     from scipy.spatial import KDTree
 
-    centres, measures, normals = topology.face_centroids, topology.face_measures, topology.face_normals
+    centres, measures = topology.face_centroids, topology.face_measures
     start, end = (np.average(centres[faces], axis=0, weights=measures[faces]) for faces in (first, second))
     for own, others, shift in ((first, second, end - start), (second, first, start - end)):
         distances, nearest = KDTree(centres[others]).query(centres[own] + shift)
         partners = others[nearest]
         size = topology.cell_diameters[topology.face_cells[own, 0]]
         slack = _TOLERANCE * size + 100 * resolution(topology.points)
-        areas = normals[own] * measures[own, None] + normals[partners] * measures[partners, None]
+        areas = topology.face_areas[own] + topology.face_areas[partners]
         misfits = np.maximum(distances, np.linalg.norm(areas, axis=1) / size ** (topology.dim - 2)) / slack
         if misfits.max() > 1:
             face = own[misfits.argmax()]

@@ -10,13 +10,13 @@ from .._arrays import Array, read_only
 @functools.cache
 def box_rule(n: int, degree: int) -> tuple[Array, Array]:
     """Exact to `degree` on [0, 1]^n."""
-    return _product([_gauss_jacobi(degree // 2 + 1, 0)] * n)
+    return _product([gauss_jacobi(degree // 2 + 1, 0)] * n)
 
 
 @functools.cache
 def simplex_rule(n: int, degree: int) -> tuple[Array, Array]:
     """Exact to `degree` on the unit simplex, with positive weights: a box collapsed axis by axis."""
-    box, weights = _product([_gauss_jacobi(degree // 2 + 1, n - 1 - axis) for axis in range(n)])
+    box, weights = _product([gauss_jacobi(degree // 2 + 1, n - 1 - axis) for axis in range(n)])
     left = np.concatenate([np.ones((1, box.shape[1])), np.cumprod(1 - box[:-1], axis=0)])
     return read_only(box * left), weights
 
@@ -28,7 +28,7 @@ def _product(rules: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 
 
 @functools.cache
-def _gauss_jacobi(count: int, power: int) -> tuple[Array, Array]:
+def gauss_jacobi(count: int, power: int) -> tuple[Array, Array]:
     """The rule for the weight (1 - s)^power on [0, 1], from the eigenvalues of its Jacobi matrix."""
     i = np.arange(count)
     s = 2.0 * i + power

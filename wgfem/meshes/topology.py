@@ -11,12 +11,13 @@ import attrs
 import numpy as np
 
 from .._arrays import Array, Ragged, ranges, read_only, scramble
+from .curves import ORDERS, Curves, signed_measures, spanned, surface_rule
 from .rows import runs
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
 class Topology:
-    """Checked cells and flat faces. A *side* is a face as one cell sees it: an entry of `cell_faces`."""
+    """Checked cells and faces. A *side* is a face as one cell sees it: an entry of `cell_faces`."""
 
     points: Array
     """(n_points, d) the points that were given, then the middles of any warped faces."""
@@ -32,6 +33,8 @@ class Topology:
     """Corners (d, d) of the segments or triangles that tile each face, oriented like the face."""
     cell_simplices: Ragged
     """Corners (d + 1, d) of the triangles or tetrahedra that tile each cell, none with a negative measure."""
+    curves: Curves | None = None
+    """If some faces are curved. The simplices stay flat; the measures, centroids and normals are the true ones."""
     cache: dict[Any, Any] = attrs.field(factory=dict, init=False)
     """What other layers derive from this topology alone, such as batches and search trees."""
 
@@ -77,30 +80,109 @@ class Topology:
         return reverse(loops, self.side_signs < 0)
 
     @cached_property
+    def flat(self) -> Topology:
+        """The same with straight sides."""
+        return self if self.curves is None else attrs.evolve(self, curves=None)
+
+    @cached_property
+    def curved_faces(self) -> Array:
+        """(n_faces,) a mask. A plane face with a curved edge is among them."""
+        tiles = np.zeros(0, int) if self.curves is None else self.curves.tiles
+        return (
+            np.bincount(self.face_simplices.offsets.searchsorted(tiles, "right") - 1, minlength=self.n_faces)
+            > 0
+        )
+
+    @cached_property
+    def curved_cells(self) -> Array:
+        """(n_cells,) a mask of those that have a curved face."""
+        return np.bincount(self.face_cells[self.curved_faces].ravel() + 1, minlength=self.n_cells + 1)[1:] > 0
+
+    @cached_property
+    def bowed_faces(self) -> Array:
+        """(n_faces,) a mask of those whose normal varies."""
+        return self.curved_faces if self.curves is None else self._curved_faces[3]
+
+    @cached_property
     def face_areas(self) -> Array:
-        """(n_faces, d) normal times measure."""
+        """(n_faces, d) the integral of the normal."""
+        if self.curves is not None:
+            return self._curved_faces[0]
         return self.face_simplices.sum(area_vectors(self.face_simplices.values))
 
     @cached_property
     def face_measures(self) -> Array:
-        return read_only(np.linalg.norm(self.face_areas, axis=1))
+        return read_only(
+            np.linalg.norm(self.face_areas, axis=1) if self.curves is None else self._curved_faces[1]
+        )
 
     @cached_property
     def face_normals(self) -> Array:
-        return read_only(self.face_areas / self.face_measures[:, None])
+        return read_only(self.face_areas / np.linalg.norm(self.face_areas, axis=1, keepdims=True))
 
     @cached_property
     def face_centroids(self) -> Array:
+        if self.curves is not None:
+            return read_only(self._curved_faces[2])
         simplices = self.face_simplices
         return read_only(_centroids(simplices, np.linalg.norm(area_vectors(simplices.values), axis=1)))
 
     @cached_property
     def cell_measures(self) -> Array:
+        if self.curves is not None:
+            return read_only(self._curved_cells[0])
         return read_only(self.cell_simplices.sum(np.abs(volumes(self.cell_simplices.values))))
 
     @cached_property
     def cell_centroids(self) -> Array:
+        if self.curves is not None:
+            return read_only(self._curved_cells[1])
         return read_only(_centroids(self.cell_simplices, np.abs(volumes(self.cell_simplices.values))))
+
+    def tiles_of(self, faces: Array) -> Ragged:
+        """The numbers of each face's tiles."""
+        sizes = self.face_simplices.sizes[faces]
+        return Ragged.from_sizes(ranges(self.face_simplices.offsets[faces], sizes), sizes)
+
+    def _surface_rule(self, faces: Array, origins: Array) -> tuple[Ragged, Array, Array]:
+        """The faces' tiles, points (tiles, q, d) from each face's origin, and weights times normals."""
+        assert self.curves is not None
+        tiles = self.tiles_of(faces)
+        corners = self.face_simplices.values[tiles.values] - origins[tiles.rows, None]
+        return tiles, *surface_rule(corners, self.curves.of(tiles.values), 2 * ORDERS[self.dim] + 3)
+
+    @cached_property
+    def _curved_faces(self) -> tuple[Array, Array, Array, Array]:
+        flat, bowed = self.flat, np.zeros(self.n_faces, bool)
+        areas, measures, centroids = (
+            flat.face_areas.copy(),
+            flat.face_measures.copy(),
+            flat.face_centroids.copy(),
+        )
+        for faces in _chunks(self.curved_faces):
+            tiles, points, normals = self._surface_rule(faces, centroids[faces])
+            areas[faces] = tiles.sum(normals.sum(axis=1))
+            means = (areas[faces] / np.linalg.norm(areas[faces], axis=1, keepdims=True))[tiles.rows, None]
+            weights = signed_measures(normals, means)
+            measures[faces] = tiles.sum(weights.sum(axis=1))
+            centroids[faces] += tiles.sum((weights[:, None] @ points)[:, 0]) / measures[faces, None]
+            tilts = np.abs(normals - weights[..., None] * means).sum(axis=(1, 2))
+            bowed[faces] = tiles.sum(tilts) > 1e-11 * measures[faces]
+        return areas, measures, centroids, bowed
+
+    @cached_property
+    def _curved_cells(self) -> tuple[Array, Array]:
+        """By the divergence theorem."""
+        measures, centroids = self.flat.cell_measures.copy(), self.flat.cell_centroids.copy()
+        for cells in _chunks(self.curved_cells):
+            sides = Ragged(np.arange(len(self.side_signs)), self.cell_faces.offsets).take(cells)
+            faces = self.cell_faces.values[sides.values]
+            tiles, points, normals = self._surface_rule(faces, centroids[cells][sides.rows])
+            cones = (points * normals).sum(axis=-1) * self.side_signs[sides.values][tiles.rows, None]
+            measures[cells] = sides.sum(tiles.sum(cones.sum(axis=1))) / self.dim
+            moments = sides.sum(tiles.sum((cones[:, None] @ points)[:, 0])) / (self.dim + 1)
+            centroids[cells] += moments / measures[cells, None]
+        return measures, centroids
 
     @cached_property
     def cell_diameters(self) -> Array:
@@ -120,7 +202,7 @@ class Topology:
     @cached_property
     def digest(self) -> bytes:
         """Equal for topologies that are equal, number for number."""
-        arrays = (self.points + 0.0, self.faces.values, self.cell_faces.values)
+        arrays = (self.points + 0.0, self.faces.values, self.cell_faces.values, self.curved_faces)
         return hashlib.sha1(b"".join(map(np.ndarray.tobytes, arrays)), usedforsecurity=False).digest()
 
     def find_faces(self, point_sets: Ragged) -> tuple[Array, Array]:
@@ -130,6 +212,11 @@ class Topology:
         first = np.searchsorted(keys[order], wanted, side="left")
         counts = np.searchsorted(keys[order], wanted, side="right") - first
         return np.repeat(np.arange(len(wanted)), counts), order[ranges(first, counts)]
+
+
+def _chunks(mask: Array) -> list[Array]:
+    numbers = np.flatnonzero(mask)
+    return np.array_split(numbers, 1 + len(numbers) // 512)
 
 
 def pieces_of(face_cells: Array, n_cells: int) -> Array:
@@ -162,10 +249,7 @@ def reverse(loops: Ragged, which: Array) -> Ragged:
 
 def area_vectors(corners: Array) -> Array:
     """(..., d) normal times measure of segments in 2D or triangles in 3D, from corners (..., d, d)."""
-    edges = corners[..., 1:, :] - corners[..., :1, :]
-    if corners.shape[-1] == 2:
-        return edges[..., 0, ::-1] * [1.0, -1.0]
-    return np.cross(edges[..., 0, :], edges[..., 1, :]) / 2
+    return spanned(corners[..., 1:, :] - corners[..., :1, :])
 
 
 def volumes(corners: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._errors import WgfemError, unknown
 from .._files import PathLike
+from .._hooks import HOOKS
 from ..meshes import Mesh
 from ..spaces.fields import Field
 from .colours import colour_scale
@@ -212,3 +213,13 @@ def _draw_legend(sheet: Sheet, keys: dict[Any, str]) -> None:
         legend.get_texts(), keys.values()
     ):  # as they are, whatever matplotlib would read into them
         text.set(text=name, parse_math=False)
+
+
+def plot_field(field: Field, path: PathLike | None = None, **options: Any) -> Any:
+    """A lone field; a vector or a tensor by its Euclidean norm."""
+    return plot_fields(
+        path, field.mesh, {"value": abs(field) if field.shape else field}, "value", **{"label": "", **options}
+    )
+
+
+HOOKS["plot field"] = plot_field

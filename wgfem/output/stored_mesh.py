@@ -9,7 +9,8 @@ from .._arrays import Array, Ragged, offsets_of
 from .._errors import WgfemWarning
 from ..meshes import Mesh, PolygonMesh, PolyhedronMesh
 from ..meshes.checks.polyhedra import Polyhedra
-from ..meshes.mesh import renamed, topology_of
+from ..meshes.curved import describe, restore
+from ..meshes.mesh import renamed, topology_of, with_topology
 from ..meshes.topology import reverse, set_keys
 from .archive import KINDS, Archive, Damaged, entry
 
@@ -42,6 +43,8 @@ def describe_mesh(mesh: Mesh) -> dict[str, Any]:
             "cell_sizes": np.diff(mesh.cells.offsets),
             "rounded": mesh.cells.rounded,
         }
+    if topology.curves is not None:
+        record["curves"] = dict(zip(("corners", "shifts"), describe(topology)))
     return record
 
 
@@ -62,6 +65,10 @@ class StoredMesh:
             mesh = PolyhedronMesh(points, Polyhedra(loops, sides.offsets, rounded=True))
             if "given" in record:
                 mesh = self._as_given(record["given"], mesh)
+        if "curves" in record:
+            corners = archive.array(entry(record["curves"], "corners", str), "i", (None, None))
+            shifts = archive.array(entry(record["curves"], "shifts", str), "f", (None, None, None))
+            mesh = with_topology(mesh, restore(topology_of(mesh), corners, shifts))
         topology = topology_of(mesh)
         face_of = _matching(set_keys(faces), set_keys(topology.faces))
         now = topology.cell_faces
@@ -101,7 +108,7 @@ class StoredMesh:
             raise Damaged(f"Its array {member!r:.40} holds NaN or infinity.")
         return (values.T * self._turned).T if place == "flux" else values
 
-    def _as_given(self, record: Any, flat: Mesh) -> Mesh:
+    def _as_given(self, record: dict[str, object], flat: Mesh) -> Mesh:
         """The mesh with its warped faces whole, provided that they are still split as they were."""
         points = flat.points[: entry(record, "n_points", int)]
         loops = self._ragged(record, "face_points", "face_sizes", len(points))
@@ -119,7 +126,7 @@ class StoredMesh:
             raise Damaged(f"Its array {member!r:.40} holds a number that is out of range.")
         return numbers
 
-    def _ragged(self, record: Any, values: str, sizes: str, count: int) -> Ragged:
+    def _ragged(self, record: object, values: str, sizes: str, count: int) -> Ragged:
         numbers = self._numbers(entry(record, values, str), count)
         lengths = self._numbers(entry(record, sizes, str), len(numbers) + 1)
         if not len(lengths) or lengths.min() < 1 or lengths.sum() != len(numbers):

@@ -15,9 +15,10 @@ from .._errors import ProblemError, unknown
 from ..forms.form import Form, Term, as_terms
 from ..meshes import Mesh
 from ..meshes.mesh import topology_of
+from ..spaces.faces import face_rule, keep_flux, turning
 from ..spaces.fields import values_of
 from ..spaces.operators import BlockName
-from ..spaces.patches import Patches, Quadrature
+from ..spaces.patches import Quadrature
 from ..spaces.space import Block
 from ..systems.equations import FaceData
 from .exact import Cellwise
@@ -114,17 +115,24 @@ class Boundary:
     def depends_on_time(self) -> bool:
         return any(given.data.depends_on_time for given in self.given)
 
-    @cached_property
+    @property
     def quadrature(self) -> Quadrature:
         """With the faces along c."""
-        return Quadrature(
-            Patches.of_faces(topology_of(self.mesh), self.faces[:, None]), 2 * self.block.degree + 8
-        )
+        return self._rule[0]
 
-    @cached_property
+    @property
     def normals(self) -> Array:
         """(d, faces, 1, q or 1) outward."""
-        return self.mesh.face_normals[self.faces].T[..., None, None]
+        return self._rule[1]
+
+    @cached_property
+    def turned(self) -> Array:
+        """A mask over the faces: the curved ones on which only a part of the vector is fixed."""
+        return self.fixed("normal", "tangential", "flux") & topology_of(self.mesh).bowed_faces[self.faces]
+
+    @cached_property
+    def _rule(self) -> tuple[Quadrature, Array]:
+        return face_rule(self.mesh, self.faces, 2 * self.block.degree + 8)
 
     def fixed(self, *parts: Part) -> Array:
         """A mask over the faces: where any of these parts is fixed."""
@@ -142,7 +150,15 @@ class Boundary:
 
     def face_data(self, given: Given) -> FaceData:
         def coefficients(time: float) -> Array:
-            moments = self.quadrature.moments(self.values(given, time), self.block.degree)
+            values = self.values(given, time)
+            if self.turned.any():
+                rotation = turning(self.mesh.face_normals[self.faces].T[..., None, None], self.normals)
+                values = np.where(
+                    self.turned[:, None, None], (rotation * values[:, None]).sum(axis=0), values
+                )
+            moments = self.quadrature.moments(values, self.block.degree)
+            if given.part == "all" and self.shape == (self.mesh.dim,) and self.normals.shape[-1] > 1:
+                keep_flux(moments, values, self.quadrature, self.normals)
             return moments.reshape(-1, len(self.faces), moments.shape[-1]).swapaxes(0, 1)[given.chosen]
 
         faces, projectors = self.faces[given.chosen], None

@@ -11,6 +11,7 @@ from ..forms import BilinearForm
 from ..forms.form import Term, as_terms
 from ..output.states import Level, Record
 from ..solvers.run import Run
+from ..spaces.faces import turn
 from ..spaces.interpolation import field_of, of_field, traces_of
 from ..spaces.space import blocks_of
 from ..systems.equations import Equations, FreeConstant, State
@@ -55,6 +56,7 @@ def equations_of(model: Model) -> Equations:
             if (faces := [part.faces for part in model.boundaries_of(field) if part.pairs])
         },
         gluing=model.gluing,
+        turned=model.turned_faces,
         free_constants=constants,
         degree=model.degree,
         at_degree=at_degree,
@@ -69,17 +71,26 @@ def solution_of(model: Model, run: Run, state: State, earlier: Sequence[Level] =
         parameters[f"free {constant.field}"] = model.gluing.free_cells(np.asarray(constant.anchors, int))
     if equations.periodic:
         parameters["pieces"] = model.gluing.pieces
-    reactions = {
-        field: (state.reactions[field, name][..., 0].T * mesh.face_measures**0.5).T.reshape(-1, *block.shape)
-        for field, (name, block) in traces_of(equations.spaces, mesh.dim).items()
-    }
+    reactions = {}
+    for field, (name, block) in traces_of(equations.spaces, mesh.dim).items():
+        loads, turned = state.reactions[field, name], equations.turned.get((field, name))
+        means = loads[..., 0].copy()
+        if turned is not None:
+            parameters[f"turned {field}"] = turned
+            means[turned] = turn(mesh, np.flatnonzero(turned), loads[turned], 0)[..., 0]
+        reactions[field] = (means.T * mesh.face_measures**0.5).T.reshape(-1, *block.shape)
     fields = {
         field: field_of(mesh, space, of_field(state.unknowns, field))
         for field, space in equations.spaces.items()
     }
     record = Record(fields, state.unknowns, reactions, parameters, tuple(earlier))
     return model.solution_class(
-        mesh=mesh, time=run.instant.time, history=tuple(run.history), record=record, team=run.system.team
+        mesh=mesh,
+        time=run.instant.time,
+        history=tuple(run.history),
+        record=record,
+        seconds=run.seconds,
+        team=run.system.team,
     )
 
 

@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
+
 from .._arrays import Array
 from .._data import Data
 from .._errors import ProblemError, unknown
 from ..meshes.mesh import same_mesh
 from ..output.states import Level
+from ..spaces.faces import turn
 from ..spaces.fields import Field, face_means, values_of
 from ..spaces.interpolation import interpolate, traces_of, value_shape
 from ..spaces.operators import BlockName
+from ..spaces.polynomials import degree_of
 from ..systems.equations import Blocks
 from .model import Model
 from .solution import Solution
@@ -35,7 +39,10 @@ def initial_levels(model: Model, initial: Initial, time: float | None = None) ->
     if not same_mesh(initial.mesh, model.mesh):
         return [(time, _interpolated(model, common, time))]
     earlier = record.earlier if time == initial.time else ()
-    return [(then, _completed(model, blocks)) for then, blocks in (*earlier, (time, record.unknowns))]
+    return [
+        (then, _turned(model, _completed(model, blocks), record.parameters))
+        for then, blocks in (*earlier, (time, record.unknowns))
+    ]
 
 
 def _completed(model: Model, unknowns: Blocks) -> Blocks:
@@ -56,6 +63,22 @@ def _completed(model: Model, unknowns: Blocks) -> Blocks:
     return found
 
 
+def _turned(model: Model, unknowns: Blocks, parameters: Mapping[str, Array]) -> Blocks:
+    """With the traces turned on the faces where this problem has them so, in place of where `parameters` say."""
+    found, mesh = dict(unknowns), model.mesh
+    for field, (name, _) in traces_of(model.checked_spaces, mesh.dim).items():
+        nowhere = np.zeros(mesh.n_faces, bool)
+        was, wanted = (
+            parameters.get(f"turned {field}", nowhere),
+            model.turned_faces.get((field, name), nowhere),
+        )
+        for faces, back in ((np.flatnonzero(was & ~wanted), False), (np.flatnonzero(wanted & ~was), True)):
+            if len(faces) and (field, name) in found:
+                trace = found[field, name] = found[field, name].copy()
+                trace[faces] = turn(mesh, faces, trace[faces], degree_of(mesh.dim - 1, trace.shape[-1]), back)
+    return found
+
+
 def _interpolated(model: Model, data: Mapping[str, Data], time: float) -> Blocks:
     unknowns: dict[BlockName, Array] = {}
     for field, values in data.items():
@@ -66,4 +89,4 @@ def _interpolated(model: Model, data: Mapping[str, Data], time: float) -> Blocks
             values_of, values, what=f"the initial {field}", shape=value_shape(model.mesh, space), time=time
         )
         unknowns |= {(field, name): block for name, block in interpolate(model.mesh, space, sampler).items()}
-    return unknowns
+    return _turned(model, unknowns, {})

@@ -21,6 +21,7 @@ from ..meshes.coefficients import claim
 from ..meshes.mesh import topology_of
 from ..meshes.periodic import Gluing
 from ..spaces.interpolation import traces_of
+from ..spaces.operators import BlockName
 from ..spaces.space import Block, WeakSpace, check_degree
 from ..systems.equations import FreeConstant, State
 from .boundary import Boundary
@@ -157,6 +158,16 @@ class Model(Abstract):
         """The mesh's connections once periodic faces are joined."""
         pairs = [pair for parts in self._boundaries.values() for part in parts for pair in part.pairs]
         return Gluing.of(topology_of(self.mesh), pairs)
+
+    @cached_property
+    def turned_faces(self) -> dict[BlockName, Array]:
+        """For each vector on faces that has any, a mask of those where its unknowns follow the curved normal."""
+        turned: dict[BlockName, Array] = {}
+        for part in (part for parts in self._boundaries.values() for part in parts if part.turned.any()):
+            turned.setdefault(part.block_name, np.zeros(self.mesh.n_faces, bool))[part.faces[part.turned]] = (
+                True
+            )
+        return turned
 
     def __getstate__(self) -> dict[str, object]:
         """What was derived is left out, since it may hold functions."""

@@ -33,12 +33,14 @@ class Meter:
         return lambda batch, rule: values_of(data, rule.points, f"the exact {name}", shape, self.time)
 
     def error(self, field: Field, exact: Sampler, free: Array | None = None, power: float = 2) -> float:
-        """The L^power norm of the field less the exact one, whose mean, or mean trace, is zero where it is `free`."""
+        """The L^power norm of the field less the exact one; where it is `free`, less its mean or mean trace."""
         shift = np.zeros(self.mesh.n_cells)
         unit = np.eye(self.mesh.dim)[..., None, None, None] if len(field.shape) == 2 else np.ones((1, 1, 1))
         if free is not None and free.any():
             for batch, rule in self._rules(2):
-                values = (exact(batch, rule) * unit).reshape(-1, len(batch.cells), rule.weights.shape[-1])
+                values = ((exact(batch, rule) - at_rule(field, batch, rule)) * unit).reshape(
+                    -1, len(batch.cells), rule.weights.shape[-1]
+                )
                 shift[batch.cells] = (values.sum(axis=0) * rule.weights[:, 0]).sum(axis=1) / unit.sum()
             shift = self.piece_means(shift, free)
         total = 0.0

@@ -14,6 +14,7 @@ from .._errors import ProblemError
 from ..meshes import Mesh
 from ..solvers import TimeScheme
 from ..systems.equations import Equations
+from .assembled import ProblemAssembler
 from .discrete import equations_of
 from .initial import Initial
 from .model import Model
@@ -81,6 +82,10 @@ class Problem(Model, Generic[S]):
         """
         runner = Runner(self, self._equations, solver, progress)
         return cast(Iterator[S], runner.evolve(dt, t_end, scheme, initial, t_start))
+
+    def assembler(self, time: float = 0.0) -> ProblemAssembler:
+        """Its forms as SciPy matrices over all the unknowns, with the means to apply its conditions."""
+        return ProblemAssembler(self._equations, time)
 
     def __attrs_post_init__(self) -> None:
         if self.exact is not None and not isinstance(getattr(self.exact, "fields", None), Mapping):

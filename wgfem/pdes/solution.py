@@ -15,7 +15,7 @@ from .._errors import ProblemError, unknown
 from .._files import PathLike
 from .._team import ALONE, Team
 from ..meshes import Mesh
-from ..meshes.mesh import topology_of
+from ..meshes.mesh import same_mesh, topology_of
 from ..output.states import Record, write_state
 from ..solvers.run import Step
 from ..spaces.fields import Field
@@ -41,6 +41,8 @@ class Solution:
     """The nonlinear solver's iterations."""
     record: Record
     """What it is derived from: `fields`, `unknowns`, `reactions` and the problem's `parameters`."""
+    seconds: float | None = None
+    """The time that its run had taken by then; None if it was loaded."""
     team: Team = ALONE
 
     saved_as: ClassVar[str] = "plain"
@@ -49,6 +51,11 @@ class Solution:
     def fields(self) -> Mapping[str, Field]:
         """The fields by name: what `write` writes and `plot` can draw."""
         return dict(self.record.fields)
+
+    @property
+    def n_unknowns(self) -> int:
+        """The coefficients of all its fields, in the cells and on the faces."""
+        return sum(block.size for block in self.record.unknowns.values())
 
     if not TYPE_CHECKING:  # so that a type checker catches a misspelt attribute
 
@@ -73,24 +80,55 @@ class Solution:
         return self.record.reactions[field][named_faces(self.mesh, boundary)].sum(axis=0)
 
     def errors(self, exact: Data) -> dict[str, float]:
-        """The L2 error of each field of a manufactured solution, at this solution's time."""
-        if not isinstance(getattr(exact, "fields", None), Mapping) or isinstance(exact, Solution):
+        """The L2 error of each field, at this solution's time.
+
+        Args:
+            exact: A manufactured solution; a finer solution, on any mesh of the same domain; or a mapping from
+                field names to data, such as plain functions.
+        """
+        if isinstance(exact, Solution):
+            wanted: Mapping[str, Data] | None = {
+                name: field for name, field in exact.fields.items() if name in self.fields
+            }
+        else:
+            wanted = exact if isinstance(exact, Mapping) else getattr(exact, "fields", None)
+        if not isinstance(wanted, Mapping) or not wanted:
             raise ProblemError(
-                f"The exact solution is {exact!r:.60}. Give a Manufactured or a ManufacturedFlow."
+                f"The exact solution is {exact!r:.60}. Give a Manufactured or a ManufacturedFlow, a finer solution "
+                "of the same kind, or a mapping from field names to functions."
             )
         found, meter = {}, meter_of(self)
-        for name, data in exact.fields.items():
+        if isinstance(exact, Solution):
+            meter = attrs.evolve(meter, degree=max(meter.degree, meter_of(exact).degree))
+        for name, data in wanted.items():
             if name not in self.fields:
                 raise ProblemError(unknown("field in the exact solution", name, self.fields))
             field = self.fields[name]
             found[name] = meter.error(field, meter.sampled(data, name, field.shape), self.free_cells(name))
         return found
 
-    def write(self, path: PathLike, *, subdivisions: int | None = None) -> None:
-        """Write the fields to a VTU file: discontinuous, with cells subdivided to show their degree."""
+    def write(
+        self, path: PathLike, *, subdivisions: int | None = None, fields: Mapping[str, Field] | None = None
+    ) -> None:
+        """Write the fields to a VTU file: discontinuous, with cells subdivided to show their degree.
+
+        Args:
+            path: The file.
+            subdivisions: Into how many parts to cut the edges of each cell's simplices; 0 keeps convex cells whole.
+            fields: More fields to write, by name.
+        """
         from ..output.vtu import write_fields
 
-        self.team.once(lambda: write_fields(path, self.mesh, self.fields, self.time, subdivisions))
+        more = {} if fields is None else fields
+        if not isinstance(more, Mapping) or not all(
+            isinstance(f, Field) and same_mesh(f.mesh, self.mesh) for f in more.values()
+        ):
+            raise ProblemError(
+                f"`fields` is {fields!r:.60}. Give a mapping from names to fields on this mesh."
+            )
+        self.team.once(
+            lambda: write_fields(path, self.mesh, {**self.fields, **more}, self.time, subdivisions)
+        )
 
     def plot(self, path: PathLike | None = None, field: str | None = None, **options: Any) -> Figure | None:
         """Draw a field, by default the speed with streamlines, and return the matplotlib figure.
@@ -128,7 +166,11 @@ class Solution:
         return record
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} on {self.mesh.n_cells} cells at t = {self.time:g}>"
+        solved = "" if self.seconds is None else f", solved in {self.seconds:.3g} s"
+        return (
+            f"<{type(self).__name__} on {self.mesh.n_cells} cells at t = {self.time:g}: "
+            f"{', '.join(self.fields)}; {self.n_unknowns:,} unknowns{solved}>"
+        )
 
 
 def meter_of(solution: Solution) -> Meter:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
+from time import perf_counter
 
 import attrs
 import numpy as np
@@ -49,6 +50,7 @@ class Run:
         self, equations: Equations, linear: LinearSolver, stepping: bool = False, split: bool = False
     ) -> None:
         """If `split`, each rank's vectors hold its own cells alone, and only `norm` and `total` may sum them."""
+        self._began = perf_counter()
         outline = Outline(equations, linear.processes())
         self._asked, self._split = linear, split
         self.linear = linear.suited_to(outline, stepping)
@@ -75,6 +77,10 @@ class Run:
             self.kept.clear()
             for name in ("_weights", "scales"):
                 vars(self).pop(name, None)
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._began
 
     @property
     def is_linear(self) -> bool:

@@ -11,7 +11,8 @@ from .._arrays import Array, scramble
 from ..meshes import Mesh
 from ..meshes.mesh import topology_of
 from ..meshes.topology import Topology
-from .patches import Patches, along_cells
+from .curved_cells import CurvedCells, lids_of
+from .patches import CurvedFaces, Patches, Quadrature, along_cells
 from .polynomials import dimension, exponents
 
 _ENTRIES = 1 << 21  # the size of a batch's local matrices, in numbers
@@ -21,19 +22,26 @@ _CONGRUENT = 2.0**-38  # cells that differ by less, relative to their size, shar
 class Batch:
     """Cells with the same number of faces. If `shared`, they are translates and geometry has c = 1."""
 
-    def __init__(self, topology: Topology, cells: Array, shared: bool) -> None:
+    def __init__(self, topology: Topology, cells: Array, shared: bool, degree: int = 1) -> None:
         self.dim = topology.dim
         self.cells = cells  # (c,)
         self.sides = topology.cell_faces.padded(cells)[0]  # (c, f)
         self.faces = topology.cell_faces.values[self.sides]  # (c, f)
+        self.curved = topology.curves is not None and bool(topology.curved_cells[cells].any())
+        """If so, the faces have one rule, which suits the `degree`, and operators there are values at its points."""
         count = 1 if shared else len(cells)
         normals = topology.face_normals[self.faces[:count]] * topology.side_signs[self.sides[:count], None]
-        self.normal = along_cells(normals.transpose(2, 0, 1)[..., None])  # (d, c, f, 1), outward
+        self.mean_normal = along_cells(normals.transpose(2, 0, 1)[..., None])  # (d, c, f, 1), outward
         self.diameter = topology.cell_diameters[cells[:count], None, None]  # (c, 1, 1)
-        self.interior = Patches.of_cells(topology, cells, shared)
-        self.boundary = Patches.of_faces(topology, self.faces, shared)
+        if self.curved:
+            self.interior: Patches = CurvedCells(topology, cells, self.sides)
+            self.boundary: Patches = CurvedFaces(topology, self.faces, 3 * degree)
+        else:
+            self.interior = Patches.of_cells(topology, cells, shared)
+            self.boundary = Patches.of_faces(topology, self.faces, shared)
+        self.normal = self.boundary.normals(0, self.mean_normal)  # (d, c, f, q or 1)
         self._on_boundary = topology.face_cells[self.faces, 1:] < 0
-        self._traces = np.zeros((0, 0, 0, 0))
+        self._traces = self._on_faces = np.zeros((0, 0, 0, 0))
         self._topology = topology
         self.cache: dict[Hashable, tuple[Array, ...]] = {}
         """Small arrays that other modules derive from the cells' shapes alone."""
@@ -41,7 +49,7 @@ class Batch:
     @cached_property
     def twins(self) -> tuple[Batch, Array] | None:
         """If most cells have translates here: a batch with one of each shape, and each cell's place in it."""
-        if len(self.diameter) < 16:
+        if len(self.diameter) < 16 or self.curved:
             return None
         shapes = _shape_keys(self._topology)[self.cells]
         _, first, which = np.unique(shapes, return_index=True, return_inverse=True)
@@ -64,14 +72,32 @@ class Batch:
         points, weights = self.interior.rule(2)
         weights = (weights / weights.sum(axis=-1, keepdims=True))[:, :, None]
         points = points - (points * weights).sum(axis=-1, keepdims=True)
-        normals = self.normal[..., 0].transpose(1, 2, 0)
+        normals = self.mean_normal[..., 0].transpose(1, 2, 0)
         spread = ((normals @ ((points * weights) @ points.mT)[:, 0]) * normals).sum(axis=-1, keepdims=True)
-        return along_cells(np.sqrt(24 * spread))
+        width = np.sqrt(24 * spread)
+        if self.curved:  # a thin, bent cell is narrower than its spread
+            measures = (
+                self._topology.cell_measures[self.cells, None] / self._topology.face_measures[self.faces]
+            )
+            width = np.minimum(width, np.sqrt(8) * measures[..., None])
+        return along_cells(width)
 
     def from_cell(self, points: Array) -> Array:
         """Points (c, f, d, q) on the faces, taken from the cell's origin in place of the faces' own."""
         count = len(points)
         return points + (self.boundary.origins[:count] - self.interior.origins[:count])[..., None]
+
+    def on_faces(self, degree: int) -> Array:
+        """(c, f, q, cell basis): P_degree of the cell, at the points of curved faces."""
+        size = dimension(self.dim, degree)
+        if size > self._on_faces.shape[-1]:
+            self._on_faces = self.interior.basis(degree, self.from_cell(self.boundary.rule(0)[0])).mT
+        return self._on_faces[..., :size]
+
+    @cached_property
+    def face_rule(self) -> Quadrature:
+        """The one rule of curved faces."""
+        return Quadrature(self.boundary, 0)
 
     def trace(self, degree: int) -> Array:
         """(c, f, face basis, cell basis): P_degree of the cell, restricted to each face."""
@@ -87,10 +113,11 @@ class Batch:
 
         Integrate by parts: where b has a lower degree than a, (∂a, b) = <a n, b>, since a is orthogonal to ∂b.
         """
-        trace = self.trace(degree)
+        trace = self.on_faces(degree) if self.curved else self.trace(degree)
+        normal = self.normal * self.face_rule.weights if self.curved else self.normal
         c, _, _, size = trace.shape
         lower = dimension(self.dim, degree - 1)
-        tested = (trace[..., :lower] * self.normal[..., None]).reshape(
+        tested = (trace[..., :lower] * normal[..., None]).reshape(
             self.dim, c, 1, trace[0, ..., 0].size, lower
         )
         degrees = exponents(self.dim, degree).sum(axis=0)
@@ -110,8 +137,16 @@ def batches(mesh: Mesh, degree: int, cells: Array | None = None) -> list[Batch]:
 def _batches(topology: Topology, degree: int, cells: Array) -> list[Batch]:
     dim = topology.dim
     known: dict[tuple[bytes, bool], Batch] = topology.cache.setdefault(Batch, {})
-    face_counts = topology.cell_faces.sizes[cells]
     found = []
+    if topology.curves is not None:
+        curved, cells = cells[topology.curved_cells[cells]], cells[~topology.curved_cells[cells]]
+        kinds = 2 * topology.cell_faces.sizes[curved] + (lids_of(topology)[curved] >= 0)
+        for kind in np.unique(kinds):
+            alike = curved[kinds == kind]
+            points = kind * (degree + topology.curves.extra_degree // 2) ** dim
+            count = min(1 + len(alike) * points * dimension(dim, degree + 1) // _ENTRIES, len(alike))
+            found += [Batch(topology, chunk, False, degree) for chunk in np.array_split(alike, count)]
+    face_counts = topology.cell_faces.sizes[cells]
     for count in np.flatnonzero(np.bincount(face_counts)):
         alike = cells[face_counts == count]
         unknowns = dim * (2 * dimension(dim, degree) + count * dimension(dim - 1, max(degree - 1, 0)))

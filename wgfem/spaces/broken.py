@@ -55,8 +55,8 @@ class HybridSpace(BrokenSpace):
         return project(u.boundary_value, self.face_degree) - u.trace
 
     def weak_gradient(self, u: Function) -> Operator:
-        """G in P_face_degree of the cell: (G, τ) = -(u, div τ) + <û, τ n> = (∇u, τ) - <P u - û, τ n>."""
-        return project(u.gradient, self.face_degree) - lift(outer(u.jump, u.normal), self.face_degree)
+        """G in P_face_degree of the cell: (G, τ) = -(u, div τ) + <û, τ n> = (∇u, τ) - <u - û, τ n>."""
+        return _weak_gradient(u, self.face_degree)
 
     def weak_divergence(self, u: Function) -> Operator:
         """The trace of the weak gradient of a vector."""
@@ -84,7 +84,11 @@ class FullSpace(HybridSpace):
 
     def weak_gradient(self, u: Function) -> Operator:
         """G in P_(degree - 1) of the cell: (G, τ) = -(u, div τ) + <û, τ n>."""
-        return u.gradient - lift(outer(u.jump, u.normal), self.degree - 1)
+        return _weak_gradient(u, self.degree - 1)
+
+
+def _weak_gradient(u: Function, degree: int) -> Operator:
+    return project(u.gradient, degree) - lift(outer(u.boundary_value - u.trace, u.normal), degree)
 
 
 def reconstructed(u: Function, degree: int | None = None) -> Operator:

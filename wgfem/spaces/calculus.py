@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, multiply
 from .operators import BlockName, Derived, FormError, Operator, Place, Table
-from .patches import apply
+from .patches import Quadrature, apply
 from .polynomials import dimension, resized
 
 
@@ -28,13 +28,26 @@ def gradient(u: Operator) -> Operator:
 def restrict(u: Operator) -> Operator:
     """The values of a polynomial in the cell on the cell's faces."""
     _require(u, "cell", "restrict")
-    return _retabled(u, "faces", lambda table: _after(table, u.batch.trace(table.degree), table.degree))
+    on_faces = u.batch.on_faces if u.batch.curved else u.batch.trace
+    return _retabled(u, "faces", lambda table: _after(table, on_faces(table.degree), table.degree))
 
 
 def project(u: Operator, degree: int) -> Operator:
     """The L2 projection onto P_degree of the cell or of each face."""
     _require(u, u.place, "project")
     size = basis_size(u, degree)
+    if u.is_pointwise:
+        basis, weights = u.batch.face_rule.table(degree), u.batch.face_rule.weights
+        terms = {
+            attrs.evolve(
+                table,
+                degree=degree,
+                matrix=basis.mT @ (basis * (weights * factor)[:, :, None] @ table.matrix),
+            ): constant
+            for table, coefficient in u.terms.items()
+            for factor, constant in _constant_parts(coefficient)
+        }
+        return Operator(u.batch, "faces", u.shape, terms, is_test=u.is_test)
 
     def cut(table: Table) -> Table:
         if table.degree <= degree:
@@ -53,9 +66,13 @@ def lift(g: Operator, degree: int) -> Operator:
     terms = {}
     for table, coefficient in g.terms.items():
         own = matrix_of(g, table)
-        tested = resized(batch.trace(degree).mT, own.shape[-2]) @ own  # (c, f, m, unknowns)
+        if not batch.curved:
+            tested = resized(batch.trace(degree).mT, own.shape[-2]) @ own  # (c, f, m, unknowns)
         for factor, constant in _constant_parts(coefficient):
-            weighted = tested * factor[..., None]
+            if batch.curved:
+                weighted = batch.on_faces(degree).mT * (batch.face_rule.weights * factor)[:, :, None] @ own
+            else:
+                weighted = tested * factor[..., None]
             if table.facewise:  # each face's unknowns get columns of their own
                 matrix = weighted.transpose(0, 2, 1, 3).reshape(len(weighted), 1, weighted.shape[2], -1)
             else:
@@ -66,7 +83,18 @@ def lift(g: Operator, degree: int) -> Operator:
 
 def coefficients_of(u: Operator, unknowns: Mapping[BlockName, Array]) -> Array:
     """(*shape, c, f, m) the polynomial that `u` makes of blocks of unknowns (components, c, f, m)."""
-    size = basis_size(u, degree_of_operator(u))
+    found = _applied(u, unknowns)
+    return u.batch.face_rule.moments(found, degree_of_operator(u)) if u.is_pointwise else found
+
+
+def values_at(u: Operator, unknowns: Mapping[BlockName, Array], rule: Quadrature) -> Array:
+    """(*shape, c, f, q) the same at the points of a rule."""
+    found = _applied(u, unknowns)
+    return found if u.is_pointwise else rule.values(found, degree_of_operator(u))
+
+
+def _applied(u: Operator, unknowns: Mapping[BlockName, Array]) -> Array:
+    size = u.batch.normal.shape[-1] if u.is_pointwise else basis_size(u, degree_of_operator(u))
     total: Array | None = None
     for table, coefficient in u.terms.items():
         block = _read(table.block, unknowns)
@@ -145,7 +173,11 @@ def add_sources(sources: dict[BlockName, Array], block: BlockName | Derived, mat
 
 
 def _require(u: Operator, place: Place, name: str) -> None:
-    if not isinstance(u, Operator) or u.known is not None or any(c.shape[-1] > 1 for c in u.terms.values()):
+    if (
+        not isinstance(u, Operator)
+        or u.known is not None
+        or (not u.is_pointwise and any(c.shape[-1] > 1 for c in u.terms.values()))
+    ):
         raise FormError(
             f"{name} acts on basis functions with constant coefficients; use it in a space's method"
         )

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike
 
 from .._arrays import Array, read_only
 from .._data import Data, evaluate
-from .._errors import ProblemError, unknown
+from .._errors import ProblemError, place, unknown
+from .._files import PathLike
+from .._hooks import HOOKS
 from ..meshes import Mesh
 from ..meshes.locate import CHUNK, Locator, as_query
-from ..meshes.mesh import topology_of
+from ..meshes.mesh import same_mesh, topology_of
+from .arithmetic import FUNCTIONS, Pointwise, elementwise, length
 from .batches import Batch, batches
-from .patches import Quadrature, apply
+from .patches import Patches, Quadrature, apply
 from .polynomials import degree_of, dimension, legendre, resized
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
-class Field:
-    """A scalar, vector or tensor that is a polynomial in each cell. Call it with points (n, d)."""
+class Field(NDArrayOperatorsMixin):
+    """A scalar, vector or tensor on a mesh. Call it with points (n, d).
+
+    Fields take + - * / ** @ and NumPy's functions, with each other, numbers and data; `abs` is the Euclidean norm.
+    """
 
     mesh: Mesh
     coefficients: Array = attrs.field(converter=read_only)
@@ -36,11 +44,40 @@ class Field:
     def degree(self) -> int:
         return degree_of(self.mesh.dim, self.coefficients.shape[-1])
 
-    def __call__(self, points: Any) -> Array:
+    @property
+    def T(self) -> Field:
+        """The transpose."""
+        return _combined(FUNCTIONS[np.transpose], [self], "transpose")
+
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Data, **options: object) -> Field:
+        if method != "__call__" or ufunc.nout != 1 or options.keys() - {"out"}:
+            return NotImplemented
+        linear = _linear(ufunc, inputs)
+        return linear or _combined(FUNCTIONS.get(ufunc) or elementwise(ufunc), inputs, ufunc.__name__)
+
+    def __array_function__(
+        self, function: Pointwise, types: object, arguments: Sequence[Data], options: object
+    ) -> Field:
+        if function not in FUNCTIONS or options:
+            known = ", ".join(known.__name__ for known in FUNCTIONS if not isinstance(known, np.ufunc))  # type: ignore[attr-defined]
+            raise ProblemError(
+                f"numpy.{function.__name__} does not act on fields like that. They take the ufuncs, and with no "
+                f"keywords {known}. For the rest, call the field at some points."
+            )
+        return _combined(
+            FUNCTIONS[function], arguments[0] if function is np.stack else arguments, function.__name__
+        )
+
+    def _sympy_(self) -> None:
+        raise TypeError("a field is no sympy expression")
+
+    def __call__(self, points: ArrayLike) -> Array:
         """(n, *shape) values. On a face or a vertex, the mean of the cells that meet there."""
         return sample(self.mesh, self.in_cells, self.shape, points)
 
-    def __getitem__(self, index: Any) -> Field:
+    def __getitem__(self, index: Data) -> Field:
         """A component."""
         components = np.arange(np.prod(self.shape, dtype=int)).reshape(self.shape)[index]
         flat = self.coefficients.reshape(self.mesh.n_cells, -1, self.coefficients.shape[-1])
@@ -76,11 +113,31 @@ class Field:
         return (self.coefficients[..., 0].T / np.sqrt(self.mesh.cell_measures)).T
 
     def integral(self, region: str | None = None) -> Array:
-        """The integral over a named region, or over the whole mesh."""
-        if region is not None and region not in self.mesh.regions:
-            raise ProblemError(unknown("region", region, self.mesh.regions))
-        cells = slice(None) if region is None else self.mesh.regions[region]
-        return (self.coefficients[cells, ..., 0].T @ np.sqrt(self.mesh.cell_measures[cells])).T
+        """The integral over a named region or boundary, or over the whole mesh."""
+        mesh = self.mesh
+        if region is None or region in mesh.regions:
+            cells = slice(None) if region is None else mesh.regions[region]
+            return (self.coefficients[cells, ..., 0].T @ np.sqrt(mesh.cell_measures[cells])).T
+        if region not in mesh.boundaries:
+            raise ProblemError(unknown("region or boundary", region, [*mesh.regions, *mesh.boundaries]))
+        faces = mesh.boundaries[region]
+        if not len(faces):
+            return np.zeros(self.shape)[()]
+        rule = Quadrature(Patches.of_faces(topology_of(mesh), faces[:, None]), 2 * self.degree)
+        return (_at_points(self, mesh.face_cells[faces, 0], rule.points) * rule.weights).sum(
+            axis=(-3, -2, -1)
+        )
+
+    def norm(self, region: str | None = None) -> float:
+        """The L2 norm over a named region or boundary, or over the whole mesh."""
+        return float(
+            abs(Expression(self.mesh, lambda value: length(value) ** 2, [self], self.degree).integral(region))
+            ** 0.5
+        )
+
+    def plot(self, path: PathLike | None = None, **options: Any) -> Any:
+        """Draw it, with the options of `Solution.plot`, and return the matplotlib figure."""
+        return HOOKS["plot field"](self, path, **options)
 
     def __repr__(self) -> str:
         return f"<Field of shape {self.shape} and degree {self.degree} on {self.mesh.n_cells} cells>"
@@ -100,6 +157,97 @@ class Field:
         return origins, frames, coefficients
 
 
+class Expression(Field):
+    """A function of other fields, computed point by point. Its `coefficients` are those of its projection."""
+
+    def __init__(self, mesh: Mesh, function: Pointwise, operands: Sequence[Data], degree: int) -> None:
+        vars(self).update(mesh=mesh, degree=degree, _function=function, _operands=operands)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        with np.errstate(all="ignore"):
+            return self._values(np.zeros(1, int), self.mesh.cell_centroids[:1]).shape[1:]
+
+    @cached_property
+    def coefficients(self) -> Array:
+        def local(batch: Batch) -> Array:
+            rule = Quadrature(batch.interior, 2 * self.degree + 2)
+            return rule.moments(_at_points(self, batch.cells, rule.points), self.degree)
+
+        return collect(self.mesh, self.degree, local).coefficients
+
+    def __getitem__(self, index: Data) -> Field:
+        np.empty(self.shape)[index]
+        return Expression(self.mesh, lambda value: value[:, *np.index_exp[index]], [self], self.degree)
+
+    def in_cells(self, cells: Array, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = self._values(cells, points)
+        if not np.isfinite(values).all():
+            where = points[np.nonzero(~np.isfinite(values))[0][0]]
+            raise ProblemError(
+                f"A field made from others is NaN or infinite at {place(where)}. "
+                "Guard its roots and quotients, as with numpy.maximum(field, 0)."
+            )
+        return values
+
+    def _values(self, cells: Array, points: Array) -> Array:
+        function, operands = vars(self)["_function"], vars(self)["_operands"]
+        return np.asarray(
+            function(
+                *(
+                    part.in_cells(cells, points)
+                    if isinstance(part, Field) and same_mesh(part.mesh, self.mesh)
+                    else np.moveaxis(values_of(part, points.T, "what is combined with a field", None), -1, 0)
+                    for part in operands
+                )
+            )
+        )
+
+
+def _combined(function: Pointwise, operands: Sequence[Data], name: str) -> Field:
+    """It lives on the first field's mesh. Its degree, for quadrature and for output, is a product's, within reason."""
+    fields = [part for part in operands if isinstance(part, Field)]
+    highest = max(field.degree for field in fields)
+    degree = highest if all(isinstance(field, Expression) for field in fields) else highest + 1
+    expression = Expression(fields[0].mesh, function, operands, degree)
+    try:
+        expression.shape  # noqa: B018 - so that a mistake shows where it is made
+    except (ValueError, IndexError, TypeError) as error:
+        raise ProblemError(f"Cannot take the {name} of these fields: {error}.") from None
+    return expression
+
+
+def _linear(ufunc: np.ufunc, inputs: Sequence[Data]) -> Field | None:
+    """Sums and multiples of polynomials are polynomials, with exact gradients."""
+    first, *rest = (part for part in inputs if isinstance(part, Field))
+    if any(isinstance(field, Expression) for field in (first, *rest)):
+        return None
+    numbers = [isinstance(part, int | float | np.number) for part in inputs]
+    if (
+        ufunc is np.negative
+        or (ufunc is np.multiply and any(numbers))
+        or (ufunc is np.divide and numbers[1] and inputs[1])
+    ):
+        return Field(first.mesh, ufunc(*(first.coefficients if part is first else part for part in inputs)))
+    if (
+        ufunc in (np.add, np.subtract)
+        and rest
+        and rest[0].shape == first.shape
+        and same_mesh(rest[0].mesh, first.mesh)
+    ):
+        size = max(field.coefficients.shape[-1] for field in inputs)
+        return Field(first.mesh, ufunc(*(resized(field.coefficients, size) for field in inputs)))
+    return None
+
+
+def _at_points(field: Field, cells: Array, points: Array) -> Array:
+    """(*shape, c, f, q) at points (d, c, f, q) of the cells (c,)."""
+    flat = points.reshape(len(points), -1).T
+    values = field.in_cells(np.repeat(cells, len(flat) // len(cells)), flat)
+    return np.moveaxis(values, 0, -1).reshape(field.shape + points.shape[1:])
+
+
 @attrs.frozen(eq=False, slots=False, repr=False)
 class Wind(Field):
     """A velocity that knows its flux through the faces, which is what makes transport by it conservative."""
@@ -115,6 +263,8 @@ def local_coefficients(field: Field, batch: Batch) -> Array:
 
 def at_rule(field: Field, batch: Batch, quadrature: Quadrature) -> Array:
     """(*shape, c, 1, q) the values in a batch of the field's own mesh."""
+    if isinstance(field, Expression):
+        return _at_points(field, batch.cells, quadrature.points)
     return quadrature.values(local_coefficients(field, batch), field.degree)
 
 
@@ -144,7 +294,7 @@ def sample(
     mesh: Mesh,
     in_cells: Callable[[Array, Array], Array],
     shape: tuple[int, ...],
-    points: Any,
+    points: ArrayLike,
     nearest: bool = False,
 ) -> Array:
     """The mean of `in_cells(cells, points)` over the cells that hold each point."""

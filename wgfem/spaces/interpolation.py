@@ -12,6 +12,7 @@ from ..meshes.mesh import topology_of
 from .batches import Batch, batches
 from .broken import BrokenSpace
 from .calculus import coefficients_of
+from .faces import keep_flux
 from .fields import Field, collect
 from .numbering import Numbering, named_blocks, owners
 from .operators import BlockName, FormError
@@ -60,7 +61,10 @@ def interpolate(mesh: Mesh, space: WeakSpace, function: Callable[[Array], Array]
         samples = {}
         for name, patches in (("interior", batch.interior), ("trace", batch.boundary)):
             quadrature = Quadrature(patches, 2 * degree + 4)
-            moments = quadrature.moments(function(quadrature.points), degree)
+            values = function(quadrature.points)
+            moments = quadrature.moments(values, degree)
+            if name == "trace" and batch.curved and values.shape[:-3] == (mesh.dim,):
+                keep_flux(moments, values, quadrature, batch.normal)
             samples["", name] = moments.reshape(-1, *moments.shape[-3:])
         with blaming(space, "interpolate"):
             operators = space.interpolate(Function("", _Sample(degree, moments.shape[:-3]), batch))

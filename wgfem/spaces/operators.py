@@ -40,7 +40,10 @@ class Table:
     block: BlockName | Derived
     degree: int
     matrix: Array | None
-    """(c, f, m, unknowns) into the orthonormal basis. None stands for the identity."""
+    """(c, f, m, unknowns) into the orthonormal basis. None stands for the identity.
+
+    On the faces of a curved batch it is (c, f, q, unknowns), into the values at the points of the batch's rule.
+    """
     facewise: bool = False
     """Whether each face's polynomial is made from that face's own unknowns, not from the whole block."""
 
@@ -70,6 +73,11 @@ class Operator:
         self.known = known
         """(*shape, c, f, q) the values at the current solution; None for basis functions."""
         self.is_test = is_test
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether its tables give values at points, not coefficients."""
+        return self.place == "faces" and self.batch.curved
 
     def linear(self, action: Callable[[Array], Array]) -> Operator:
         """Apply a linear map that acts on the leading tensor axes and leaves the last four alone."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._arrays import Array, Ragged
 from .._errors import MeshError, place
+from ..meshes.curves import signed_measures, surface_rule
 from ..meshes.quadrature import box_rule, simplex_rule
 from ..meshes.topology import Topology, area_vectors, volumes
 from .polynomials import dimension, legendre, slopes
@@ -41,6 +42,7 @@ class Patches:
 
     @classmethod
     def of_cells(cls, topology: Topology, cells: Array, shared: bool = False) -> Patches:
+        """Of flat cells."""
         origins, corners, real = _tiles(topology.cell_simplices, cells[:, None], shared)
         measures = np.abs(volumes(corners)) * real
         axes = np.eye(topology.dim)[None, None]
@@ -52,6 +54,8 @@ class Patches:
     @classmethod
     def of_faces(cls, topology: Topology, faces: Array, shared: bool = False) -> Patches:
         """`faces` is (c, f). A face has the same basis from either side."""
+        if topology.curves is not None and topology.curved_faces[faces].any():
+            return CurvedFaces(topology, faces)
         origins, corners, real = _tiles(topology.face_simplices, faces, shared)
         measures = np.linalg.norm(area_vectors(corners), axis=-1) * real
         axes = _tangents(topology.face_normals[faces[: len(corners)]])
@@ -68,6 +72,10 @@ class Patches:
         points = corners.reshape(-1, self.n + 1) @ barycentric
         return points.reshape(*corners.shape[:3], -1), self.weights(degree)
 
+    def normals(self, degree: int, means: Array) -> Array:
+        """(d, c, f, q or 1) at the points of a rule on faces, whose mean normals are (d, c, f, 1)."""
+        return means
+
     def weights(self, degree: int) -> Array:
         weights = self.measures[..., None] * self._reference(self.n, degree)[1]
         return weights.reshape(*weights.shape[:2], -1)
@@ -83,13 +91,17 @@ class Patches:
             coordinates = matrix[:, :, axis:] @ points
             moments = (coordinates * coordinates[:, :, :1] * weights).sum(axis=-1, keepdims=True)
             matrix[:, :, axis + 1 :] -= moments[:, :, 1:] / moments[:, :, :1] * matrix[:, :, axis : axis + 1]
-        corners = self.corners.reshape(*self.corners.shape[:2], -1, self.corners.shape[-1]) @ matrix.mT
+        corners = self._outline() @ matrix.mT
         if self.boxes:
             edges = corners[:, :, 1:] - corners[:, :, :1]
             low, high = (corners[:, :, 0] + clip(edges, 0).sum(axis=2) for clip in (np.minimum, np.maximum))
         else:
             low, high = corners.min(axis=2), corners.max(axis=2)
         return np.concatenate([2 * matrix, -(low + high)[..., None]], axis=-1) / (high - low)[..., None]
+
+    def _outline(self) -> Array:
+        """(c, f, points, d) that span the patch."""
+        return self.corners.reshape(*self.corners.shape[:2], -1, self.corners.shape[-1])
 
     @cached_property
     def model(self) -> Patches | None:
@@ -133,14 +145,15 @@ class Patches:
 
     def _orthonormalise(self, degree: int) -> Array:
         identity = np.eye(dimension(self.n, degree))
-        scale = self.measures.sum(axis=-1)[..., None, None] ** -0.5
-        if self.n == 1:
-            return scale * identity
+        if self.n == 1 and type(self) is Patches:
+            return self.measures[..., None] ** -0.5 * identity
         points, weights = self.rule(2 * degree)
-        values = self.products(degree, points) * (np.sqrt(weights)[:, :, None] * scale)
+        scale = weights.sum(axis=-1)[..., None, None] ** -0.5
+        values = self.products(degree, points) * (np.sqrt(np.abs(weights))[:, :, None] * scale)
+        signs = np.sign(weights)[:, :, None] if (weights < 0).any() else None
         coefficients = scale * identity
         for _ in range(3):  # a second pass of Cholesky restores what rounding took from the first
-            gram = values @ values.mT
+            gram = (values if signs is None else values * signs) @ values.mT
             if np.abs(gram - identity).max() < 1e-13:
                 break
             try:
@@ -155,19 +168,73 @@ class Patches:
         return coefficients
 
 
+class CurvedPatches(Patches):
+    """Patches whose rules are made by a subclass. Their weights may be negative."""
+
+    def __init__(self, origins: Array, axes: Array) -> None:
+        super().__init__(origins, np.zeros(0), np.zeros(0), axes)
+        vars(self)["model"] = None
+
+    def weights(self, degree: int) -> Array:
+        return self.rule(degree)[1]
+
+    def _outline(self) -> Array:
+        return self.rule(4)[0].mT
+
+
+class CurvedFaces(CurvedPatches):
+    """Their polynomials are those in the coordinates of each face's mean plane, orthonormal on the true surface.
+
+    Given `exact_to`, every rule is that one, so that what is known at its points serves all forms.
+    """
+
+    def __init__(self, topology: Topology, faces: Array, exact_to: int | None = None) -> None:
+        assert topology.curves is not None
+        origins, self._corners, self._real = _tiles(topology.face_simplices, faces, False)
+        self._tiles, self._curves = topology.face_simplices.padded(faces)[0], topology.curves
+        self._means, self._exact_to = topology.face_normals[faces][:, :, None], exact_to
+        self._rules: dict[int, tuple[Array, Array, Array]] = {}
+        super().__init__(origins, _tangents(topology.face_normals[faces]))
+
+    def rule(self, degree: int) -> tuple[Array, Array]:
+        return self._rule(degree)[:2]
+
+    def normals(self, degree: int, means: Array) -> Array:
+        signs = np.sign((means[..., 0].transpose(1, 2, 0) * self._means[:, :, 0]).sum(axis=-1))
+        return self._rule(degree)[2] * signs[..., None]
+
+    def _rule(self, degree: int) -> tuple[Array, Array, Array]:
+        degree = degree if self._exact_to is None else self._exact_to
+        if degree not in self._rules:
+            points, areas = (
+                part.reshape(*part.shape[:2], -1, part.shape[-1])
+                for part in surface_rule(
+                    self._corners, self._curves.of(self._tiles), degree + self._curves.extra_degree
+                )
+            )
+            weights = signed_measures(areas, self._means)
+            normals = (areas / np.where(weights, weights, 1)[..., None]).transpose(3, 0, 1, 2)
+            weights *= np.repeat(self._real, weights.shape[-1] // self._real.shape[-1], axis=-1)
+            self._rules[degree] = np.ascontiguousarray(points.mT), weights, np.ascontiguousarray(normals)
+        return self._rules[degree]
+
+
 class Quadrature:
     """A rule on some patches, which remembers the basis at its points."""
 
     def __init__(self, patches: Patches, degree: int) -> None:
         self.patches = patches
         self.degree = degree
-        self.weights = patches.weights(degree)  # (c, f, q)
+        self._rule = (
+            patches.rule(degree) if isinstance(patches, CurvedPatches) else None
+        )  # dear to make twice
+        self.weights = self._rule[1] if self._rule else patches.weights(degree)  # (c, f, q)
         self._table = np.zeros((0, 0, 0, 0))
 
     @property
     def points(self) -> Array:
         """(d, c, f, q) in the mesh's coordinates."""
-        return (self.patches.origins[..., None] + self.patches.rule(self.degree)[0]).transpose(2, 0, 1, 3)
+        return (self.patches.origins[..., None] + self._points(self.patches)).transpose(2, 0, 1, 3)
 
     def table(self, degree: int) -> Array:
         """(c, f, m, q) the basis of P_degree at the points."""
@@ -191,12 +258,15 @@ class Quadrature:
             weighted = weighted.sum(axis=1, keepdims=True)
         return np.ascontiguousarray(_cells_first(weighted @ _cells_last(values)) / self.patches.scale)
 
+    def _points(self, patches: Patches) -> Array:
+        return (self._rule or patches.rule(self.degree))[0]
+
     def _own_table(self, degree: int) -> Array:
         """The table of each patch, or of their model."""
         size = dimension(self.patches.n, degree)
         if size > self._table.shape[2]:
             patches = self.patches.model or self.patches
-            self._table = patches.basis(degree, patches.rule(self.degree)[0])
+            self._table = patches.basis(degree, self._points(patches))
         return self._table[:, :, :size]
 
 

@@ -36,11 +36,14 @@ def reconstruct(value: Operator, leak: Operator, degree: int, divergence_degree:
     tests = (products[:, :, low:] - lower @ products[:, :, :low]) * rule.weights[:, :, None]
     sources: dict[BlockName, Array] = {}
     for table, coefficient in leak.terms.items():
-        basis = rule.table(table.degree).mT
-        moments = tests @ basis if table.matrix is None else tests @ basis @ table.matrix  # (c, f, high, n)
-        matrix = np.einsum(
-            "icf,cfhn->chifn" if table.facewise else "icf,cfhn->chin", coefficient[..., 0], moments
-        )
+        if batch.curved:
+            moments = (tests * coefficient[:, :, :, None]) @ table.matrix  # (components, c, f, high, n)
+            matrix = np.einsum("icfhn->chifn" if table.facewise else "icfhn->chin", moments)
+        else:
+            moments = tests @ rule.table(table.degree).mT
+            moments = moments if table.matrix is None else moments @ table.matrix  # (c, f, high, n)
+            indices = "icf,cfhn->chifn" if table.facewise else "icf,cfhn->chin"
+            matrix = np.einsum(indices, coefficient[..., 0], moments)
         add_sources(sources, table.block, potentials @ matrix.reshape(*matrix.shape[:2], -1))
     return merged(value, degree, sources)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -13,11 +13,12 @@ from .._abstract import Abstract, abstractmethod, blaming
 from .._arrays import Array
 from .._errors import ProblemError, unknown
 from .batches import Batch
-from .operators import Operator, Table
+from .faces import turning
+from .operators import BlockName, Operator, Table
 from .polynomials import dimension
 
 
-def check_degree(instance: object, attribute: Any, degree: Any) -> None:
+def check_degree(instance: object, attribute: attrs.Attribute[int], degree: int) -> None:
     if not isinstance(degree, int | np.integer) or isinstance(degree, bool) or not 0 <= degree <= 30:
         raise ProblemError(
             f"The {attribute.name} of {type(instance).__name__} is {degree!r}. "
@@ -91,10 +92,14 @@ def blocks_of(space: WeakSpace, dim: int) -> dict[str, Block]:
 class Function:
     """All the basis functions of a space on a batch. Its attributes are the blocks and the operators."""
 
-    def __init__(self, field: str, space: WeakSpace, batch: Batch) -> None:
+    def __init__(
+        self, field: str, space: WeakSpace, batch: Batch, turned: Mapping[BlockName, Array] | None = None
+    ) -> None:
+        """`turned` has masks of the faces on which a vector's components follow the curved normal."""
+        self._turned = turned or {}
         self.dim = batch.dim
         self.normal: Array = batch.normal
-        """(d, c, f, 1) outward."""
+        """(d, c, f, 1) outward; on curved faces, (d, c, f, q)."""
         self._field, self._space, self._batch = field, space, batch
         self._blocks = blocks_of(space, batch.dim)
         self._built: dict[Hashable, Operator] = {}
@@ -103,11 +108,7 @@ class Function:
         if name.startswith("_"):
             raise AttributeError(name)
         if name in self._blocks:
-            block = self._blocks[name]
-            in_cell = block.place == "cell"
-            table = Table((self._field, name), block.degree, None, facewise=not in_cell)
-            identity = np.eye(block.components).reshape(*block.shape, block.components, 1, 1, 1)
-            operator = Operator(self._batch, "cell" if in_cell else "faces", block.shape, {table: identity})
+            operator = self._block(name)
         elif _is_operator(self._space, name):
             with blaming(self._space, name):
                 operator = getattr(self._space, name)(self)
@@ -120,6 +121,18 @@ class Function:
             raise AttributeError(unknown(f"operator of {type(self._space).__name__}", name, names))
         setattr(self, name, operator)
         return operator
+
+    def _block(self, name: str) -> Operator:
+        block, batch, key = self._blocks[name], self._batch, (self._field, name)
+        identity = np.eye(block.components).reshape(*block.shape, block.components, 1, 1, 1)
+        if block.place == "cell":
+            return Operator(batch, "cell", block.shape, {Table(key, block.degree, None): identity})
+        matrix = batch.face_rule.table(block.degree).mT if batch.curved else None
+        if batch.curved and key in self._turned and (mask := self._turned[key][batch.faces, None]).any():
+            identity = np.where(mask, turning(batch.mean_normal, batch.normal), identity)
+        return Operator(
+            batch, "faces", block.shape, {Table(key, block.degree, matrix, facewise=True): identity}
+        )
 
 
 def space_of(u: Function) -> WeakSpace:

@@ -15,7 +15,7 @@ from .calculus import coefficients_of, gradient, lift, restrict
 from .fields import Field, Wind, collect, local_coefficients, values_of
 from .operators import Operator, dot, trace
 from .patches import Quadrature
-from .polynomials import degree_of, dimension
+from .polynomials import degree_of, dimension, resized
 from .reconstruction import reconstruct
 from .space import Block, Function, WeakSpace
 
@@ -76,8 +76,17 @@ def wind_on(
     leak = w.outward - dot(restrict(w.value), w.normal)
     low, degree = max(wind.degree - 1, 0), max(carried - 1, face_degree)
     divergence = trace(gradient(w.value)) + lift(leak, low)
-    return (
-        inside.values(coefficients_of(reconstruct(w.value, leak, degree, low), unknowns), degree),
-        around.values(outward, face_degree),
-        inside.values(coefficients_of(divergence, unknowns), low),
-    )
+    blowing = coefficients_of(reconstruct(w.value, leak, degree, low), unknowns)
+    sources = coefficients_of(divergence, unknowns)
+    if batch.curved and low:  # projecting ŵ·n onto a curved face leaves sources with no sum: blow those away
+        sides = outward[..., 0] * np.sqrt(wind.mesh.face_measures[batch.faces])
+        stray = sources * (np.abs(sides.sum(axis=1)) <= 1e-9 * np.abs(sides).sum(axis=1))[:, None, None]
+        slopes = (
+            batch.derivative(degree + 1)[:, :, 0, :, 1:]
+            .swapaxes(0, 1)
+            .reshape(len(stray), blowing[:, 0].size, -1)
+        )
+        potential = np.linalg.solve(slopes.mT @ slopes, resized(stray, slopes.shape[-1] + 1)[..., 1:].mT)
+        blowing = blowing + (slopes @ potential).reshape(len(stray), batch.dim, 1, -1).swapaxes(0, 1)
+        sources = sources - stray
+    return inside.values(blowing, degree), around.values(outward, face_degree), inside.values(sources, low)

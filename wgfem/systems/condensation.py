@@ -79,6 +79,8 @@ def condense(
     remaining -= lower @ upper
     positions = np.empty(part.kept.size, int)
     positions[outer] = np.arange(len(outer))
+    if kept is None and part.batch.curved:
+        pattern.shear(part.batch, remaining, positions[part.by_face])
     eliminated = Eliminated(part.numbers[:, inner], part.numbers[:, outer], inverse, lower, upper)
     return eliminated, pattern.constrain(part.batch, remaining, positions[part.by_face], pin=kept is None)
 

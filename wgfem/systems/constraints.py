@@ -6,7 +6,10 @@ import numpy as np
 
 from .._arrays import Array, multiply
 from .._errors import ProblemError, place
+from ..meshes.mesh import topology_of
+from ..spaces.faces import face_rule
 from ..spaces.numbering import Numbering
+from ..spaces.polynomials import dimension
 from .equations import Equations, FaceData, FreeConstant
 from .share import Share
 
@@ -40,6 +43,28 @@ class Freedom:
         for data, projectors in tilted:
             columns = numbering.columns[data.block]
             self.projectors[np.searchsorted(self.partial_faces, data.faces), columns, columns] -= projectors
+
+
+def flux_shears(equations: Equations, numbering: Numbering, faces: Array) -> tuple[Array, Array]:
+    """Those of the faces whose relaxed modes carry a flux, being curved; and (n, width, width) a basis where none does.
+
+    The penalty on each cell's net flux would otherwise make those modes too stiff to relax.
+    """
+    mesh, width = equations.mesh, numbering.widths["face"]
+    faces = faces[topology_of(mesh).bowed_faces[faces]]
+    shears = np.tile(np.eye(width), (len(faces), 1, 1))
+    for name, block in numbering.blocks.items():
+        if len(faces) and block.relax and block.place == "face" and block.shape == (mesh.dim,):
+            rule, normals = face_rule(mesh, faces, 2 * block.degree)
+            fluxes = rule.moments(normals, block.degree)[:, :, 0].swapaxes(0, 1)  # (n, d, m)
+            means = np.zeros_like(fluxes)
+            means[..., 0] = fluxes[..., 0] / (fluxes[..., 0] ** 2).sum(axis=1, keepdims=True)
+            fluxes[..., : dimension(mesh.dim - 1, block.degree - 1)] = 0
+            if name in equations.turned:
+                fluxes[equations.turned[name][faces]] = 0
+            own = numbering.columns[name]
+            shears[:, own, own] -= means.reshape(len(faces), -1, 1) * fluxes.reshape(len(faces), 1, -1)
+    return faces, shears
 
 
 def _aliases(equations: Equations, numbering: Numbering, free: Array) -> Array:
@@ -142,10 +167,14 @@ class Constraints:
 
     def values(self, parts: Sequence[FaceData], time: float) -> Array:
         """A vector of the values that are fixed, or of the loads."""
-        vector = np.zeros(self._numbering.size)
-        for data in parts:
-            values = data.coefficients(time)
-            if data.projectors is not None:
-                values = multiply(data.projectors, values.reshape(len(values), -1)).reshape(values.shape)
-            self._numbering.view(vector, data.block)[data.faces] += values
-        return self._share.part(vector)
+        return self._share.part(face_values(self._numbering, parts, time))
+
+
+def face_values(numbering: Numbering, parts: Sequence[FaceData], time: float) -> Array:
+    vector = np.zeros(numbering.size)
+    for data in parts:
+        values = data.coefficients(time)
+        if data.projectors is not None:
+            values = multiply(data.projectors, values.reshape(len(values), -1)).reshape(values.shape)
+        numbering.view(vector, data.block)[data.faces] += values
+    return vector

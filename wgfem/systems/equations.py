@@ -59,6 +59,8 @@ class Equations:
     periodic: Mapping[str, Array]
     """For each periodic field, the faces that the `gluing` joins for it."""
     gluing: Gluing
+    turned: Mapping[BlockName, Array]
+    """For a vector on faces, a mask of the curved ones on which its unknowns follow the normal."""
     free_constants: Sequence[FreeConstant]
     degree: int
     at_degree: Callable[[int], Equations]

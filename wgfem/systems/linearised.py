@@ -61,16 +61,20 @@ class Linearised:
         solve_factored: Solve = factor(CondensedMatrix(pattern, blocks)) if pattern.size else np.copy
         rows = system.freedom.aliases[pattern.faces]
         numbers = np.concatenate([rows[:, ~relaxed].ravel(), rows[:, relaxed].ravel()])
+        sheared, shears = system.freedom.aliases[pattern.shears[0]], pattern.shears[1]
         weights = share.whole(self.scales)[numbers]
 
         def solve(vector: Array, accuracy: float) -> Array:
             vector[pins] = 0
-            wanted, result = share.whole(vector)[numbers], np.zeros(share.total)
+            whole, result = share.whole(vector), np.zeros(share.total)
+            whole[sheared] = (whole[sheared][:, None] @ shears)[:, 0]
+            wanted = whole[numbers]
             result[numbers] = (
                 relaxation.solve(solve_factored, wanted, weights, accuracy)
                 if relaxation
                 else np.ravel(solve_factored(wanted))
             )
+            result[sheared] = (shears @ result[sheared][..., None])[..., 0]
             return share.part(result)
 
         return Jacobian(eliminated, system.constraints, share, solve)

@@ -13,8 +13,9 @@ from .._arrays import Array, multiply, offsets_of
 from .._team import Team
 from ..meshes.mesh import topology_of
 from ..spaces.batches import Batch
-from .constraints import Freedom
+from .constraints import Freedom, flux_shears
 from .dissection import Dissection
+from .elimination import Plan
 from .equations import Equations
 
 if TYPE_CHECKING:
@@ -24,11 +25,11 @@ if TYPE_CHECKING:
 class Pattern:
     """The faces that are solved for, in nested-dissection order, each with `width` unknowns in the matrix."""
 
-    def __init__(self, equations: Equations, freedom: Freedom, relaxed: Array, team: Team) -> None:
+    def __init__(self, equations: Equations, freedom: Freedom, plan: Plan, team: Team) -> None:
         mesh, gluing = equations.mesh, equations.gluing
         self.dissection = dissection = Dissection.of(topology_of(mesh), gluing.face_cells)
         self.faces = dissection.order(np.flatnonzero(freedom.free.any(axis=1)))
-        self.width, self.team = int((~relaxed).sum()), team
+        self.width, self.team = int((~plan.relaxed).sum()), team
         self.size = self.width * len(self.faces)
         self.entries, self.operations = dissection.cost(self.faces, self.width)
         """Of the LU factors."""
@@ -42,10 +43,24 @@ class Pattern:
         """For linear solvers to keep what they derive from the pattern alone."""
         self.iterations = 0
         """For iterative solvers to count their steps in. The run moves the count into its history."""
-        self._freedom = freedom
+        self._freedom, self._plan = freedom, plan
         partial = np.full(mesh.n_faces, -1)
         partial[freedom.partial_faces] = np.arange(len(freedom.partial_faces))
         self._partial = partial[gluing.stand_ins]
+
+    @cached_property
+    def shears(self) -> tuple[Array, Array]:
+        """Some faces, in rising order, and the bases in which the penalised matrix has their unknowns."""
+        return flux_shears(self._plan.equations, self._plan.numbering, np.sort(self.faces))
+
+    def shear(self, batch: Batch, matrices: Array, by_face: Array) -> None:
+        """Change cell matrices to those bases."""
+        faces, shears = self.shears
+        own = self._plan.equations.gluing.stand_ins[batch.faces]
+        cells, which = np.nonzero(np.isin(own, faces))
+        bases, cells, own = shears[faces.searchsorted(own[cells, which])].mT, cells[:, None], by_face[which]
+        matrices[cells, own] = bases @ matrices[cells, own]
+        matrices[cells, :, own] = bases @ matrices[cells, :, own]
 
     def constrain(self, batch: Batch, matrices: Array, by_face: Array, pin: bool) -> Array:
         """Cell matrices with the fixed directions of partly fixed faces cut loose, and with any `pin`s held.

@@ -59,7 +59,7 @@ class Outline:
         self.equations, self.team = equations, team
         self.plan = plan = Plan(equations)
         self.freedom = Freedom(equations, plan.numbering)
-        self.pattern = Pattern(equations, self.freedom, plan.relaxed, team)
+        self.pattern = Pattern(equations, self.freedom, plan, team)
         widths, faces = plan.numbering.widths, topology_of(equations.mesh).cell_faces.sizes
         self.cell_entries = float(((widths["cell"] + (widths["side"] + widths["face"]) * faces) ** 2.0).sum())
         """Of one set of cell matrices."""
@@ -77,7 +77,7 @@ class System:
         self.equations, self.team, self.plan = outline.equations, outline.team, outline.plan
         self.freedom, self.pattern, self.cell_entries = outline.freedom, outline.pattern, outline.cell_entries
         mesh, numbering = self.equations.mesh, self.plan.numbering
-        self._environment = Environment(mesh)
+        self._environment = Environment(mesh, self.equations.turned)
         with self.team.together():
             own = self.pattern.dissection.share(self.team.rank, self.team.size)
             self.pattern.batches = batches(mesh, highest_degree(self.equations.spaces, mesh.dim), own)

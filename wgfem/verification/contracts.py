@@ -12,7 +12,7 @@ from .._errors import MeshError, ProblemError, place, some, unknown
 from ..forms import Assembler, BilinearForm, LinearForm
 from ..forms.form import Form, Term, as_terms
 from ..meshes import Mesh
-from ..meshes.mesh import topology_of
+from ..meshes.mesh import topology_of, with_topology
 from ..meshes.topology import resolution
 from ..pdes.conditions import Velocity
 from ..pdes.discrete import equations_of
@@ -35,10 +35,11 @@ def check_mesh(mesh: Mesh, measure: float | None = None, cracks: bool = False) -
 
     Two boundary faces that touch, as where neighbours do not share their points, are refused unless `cracks`.
     """
-    name, sides = type(mesh).__name__, topology_of(mesh).cell_faces
-    areas = (mesh.face_normals * mesh.face_measures[:, None])[sides.values] * topology_of(mesh).side_signs[
-        :, None
-    ]
+    topology, whole = topology_of(mesh), mesh
+    if topology.curves is not None:  # curves are checked as they are made
+        mesh = with_topology(mesh, topology.flat)
+    name, sides = type(mesh).__name__, topology.cell_faces
+    areas = (mesh.face_normals * mesh.face_measures[:, None])[sides.values] * topology.side_signs[:, None]
     spokes = mesh.face_centroids[sides.values] - mesh.cell_centroids[sides.rows]
     h = mesh.cell_diameters
     rounding = (1e-9 * h + 100 * resolution(mesh.points)) * h ** (mesh.dim - 1)
@@ -49,7 +50,7 @@ def check_mesh(mesh: Mesh, measure: float | None = None, cracks: bool = False) -
     ):
         if len(bad := np.flatnonzero(~(gaps <= rounding))):
             raise MeshError(f"{name}: in cell {some(bad)}, the {fault}. Override only `connectivity`.")
-    total = mesh.cell_measures.sum()
+    total = whole.cell_measures.sum()
     if measure is not None and abs(total - measure) > rounding.sum():
         raise MeshError(
             f"{name}: the cells add up to {total:.10g}, not {measure:.10g}. Look for gaps and overlaps."
@@ -75,7 +76,9 @@ def check_space(
     """
     from ..symbolic import div, grad, in_dimension
 
-    mesh = _sample_mesh() if mesh is None else mesh
+    mesh = (
+        _sample_mesh() if mesh is None else with_topology(mesh, topology_of(mesh).flat)
+    )  # no curve is exact
     name = type(space).__name__
     function = Function("", space, Batch(topology_of(mesh), np.zeros(1, np.int64), True))
     names = [key for key in operator_names(space) if function.value.shape or key != "weak_divergence"]

@@ -8,7 +8,8 @@ import numpy as np
 from ..._arrays import Array, Ragged, offsets_of, ranges
 from ..._errors import MeshError
 from ..checks.polyhedra import Polyhedra
-from ..mesh import Mesh, PolyhedronMesh, renamed, topology_of
+from ..curved import bend, shifts_on
+from ..mesh import Mesh, PolyhedronMesh, renamed, topology_of, with_topology
 from ..topology import reverse
 from .grids import SIDES, as_bounds, as_counts, name_sides, stretch
 from .plane_grids import Count, hexagons
@@ -76,6 +77,18 @@ def extrude(mesh: Mesh, n: int, bounds: Any = (0, 1)) -> Mesh:
         name: sides[:, wall_sides[np.isin(plane.cell_faces.values, edges)]].ravel()
         for name, edges in mesh.boundaries.items()
     }
+    if plane.curves is not None:
+        flat = topology_of(solid)
+        edges = np.zeros(flat.n_faces, int)
+        edges[sides[:, wall_sides]] = plane.cell_faces.values
+
+        def positions(faces: Array, corners: Array, weights: Array) -> Array:
+            at = weights @ flat.points[corners]
+            shifts = shifts_on(plane, np.repeat(edges[faces], len(weights)), at[..., :2].reshape(-1, 2))
+            return at + np.pad(shifts, ((0, 0), (0, 1))).reshape(at.shape)
+
+        curved = sides[:, wall_sides[plane.curved_faces[plane.cell_faces.values]]]
+        solid = with_topology(solid, bend(flat, curved.ravel(), positions))
     return renamed(
         solid,
         boundaries={**boundaries, "back": sides[0, ends - 2], "front": sides[-1, ends - 1]},

@@ -16,7 +16,7 @@ from ...spaces import Field, WeakVectorSpace
 from ...spaces.fields import Wind
 from ...spaces.interpolation import of_field, on_faces
 from ...systems.equations import Blocks
-from ..solution import meter_of
+from ..solution import Solution, meter_of
 from ..streaming import StreamingSolution
 
 
@@ -46,6 +46,8 @@ class DarcySolution(StreamingSolution):
         from ...symbolic import grad
 
         found, meter = super().errors(exact), meter_of(self)
+        if isinstance(exact, Solution | Mapping):
+            return found
         slopes = meter.sampled(grad(exact["pressure"], self.mesh.dim), "velocity", (self.mesh.dim,))
         tensors = self.record.parameters["permeability"]
         error = meter.error(

@@ -7,6 +7,7 @@ import numpy as np
 from ..._arrays import Array
 from ..._errors import ProblemError, place, warn
 from ...meshes import Mesh
+from ...meshes.mesh import topology_of
 from ...meshes.periodic import Gluing
 from ..boundary import Boundary, Part, faces_of
 from ..conditions import Slip, Traction
@@ -74,7 +75,11 @@ def require_hold(mesh: Mesh, gluing: Gluing, boundaries: Sequence[Boundary], flu
 
 def warn_if_stresses_differ(mesh: Mesh, boundaries: Sequence[Boundary], fluid: Fluid) -> None:
     slipping = faces_of(boundaries, lambda part: isinstance(part.condition, Slip))
-    round_faces = slipping[bent(mesh, slipping)] if len(slipping) else slipping
+    round_faces = (
+        slipping[bent(mesh, slipping) | topology_of(mesh).bowed_faces[slipping]]
+        if len(slipping)
+        else slipping
+    )
     if fluid.varies:
         cause = "The viscosity varies"
     elif len(round_faces):

@@ -18,6 +18,7 @@ from ...forms.form import Form, Term
 from ...meshes.coefficients import point_values, positive_values
 from ...spaces import FullSpace, HybridSpace, WeakSpace, WeakTensorSpace
 from ...spaces.batches import Batch
+from ...spaces.faces import normal_part
 from ...spaces.fields import collect
 from ...spaces.patches import Quadrature
 from ...spaces.weak import SymmetricTensorSpace
@@ -176,9 +177,11 @@ class Flow(Problem[FlowSolution]):
 
     def solution_parameters(self, state: State) -> dict[str, Array]:
         mesh, fluid = self.mesh, self.fluid
-        means = state.unknowns["velocity", "trace"][..., 0]
+        means = normal_part(
+            mesh, state.unknowns["velocity", "trace"], self.turned_faces.get(("velocity", "trace"))
+        )[:, 0]
         return {
-            "fluxes": (means * mesh.face_normals).sum(axis=1) * np.sqrt(mesh.face_measures),
+            "fluxes": means * np.sqrt(mesh.face_measures),
             "viscosity": fluid.viscosity,
             "inertia": self.inertia,
             "density": np.array(fluid.density),

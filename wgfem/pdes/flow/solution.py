@@ -19,6 +19,7 @@ from ...output.archive import Damaged
 from ...output.states import Record, require_shapes
 from ...spaces import WeakSpace, WeakTensorSpace
 from ...spaces.batches import Batch
+from ...spaces.faces import normal_part
 from ...spaces.fields import Field, Wind, at_rule, collect, sample
 from ...spaces.interpolation import field_of, of_field, on_faces
 from ...spaces.patches import Quadrature
@@ -38,9 +39,8 @@ class FlowSolution(StreamingSolution):
     @cached_property
     def velocity(self) -> Field:
         """u, of degree k + 1. As the wind of `Transport` or `Advection`, it conserves what it carries."""
-        normal_trace = np.einsum(
-            "fim,fi->fm", self.record.unknowns["velocity", "trace"], self.mesh.face_normals
-        )
+        trace, turned = self.record.unknowns["velocity", "trace"], self._parameters.get("turned velocity")
+        normal_trace = normal_part(self.mesh, trace, turned)
         return Wind(self.mesh, self.record.fields["velocity"].coefficients, normal_trace)
 
     @property
@@ -114,10 +114,8 @@ class FlowSolution(StreamingSolution):
         flat = array.reshape(-1, self.mesh.dim)
         total = np.zeros(flat.shape)
         if len(flat):
-            point, face = on_boundary(topology_of(self.mesh), flat)
-            np.add.at(
-                total, point, self._tractions.shear(face, flat[point]) / np.bincount(point)[point, None]
-            )
+            point, *where = on_boundary(topology_of(self.mesh), flat)
+            np.add.at(total, point, self._tractions.shear(*where) / np.bincount(point)[point, None])
         return total.reshape(array.shape)
 
     def reaction(self, field: str, boundary: Names) -> Array:
@@ -129,10 +127,12 @@ class FlowSolution(StreamingSolution):
         return total
 
     def errors(self, exact: Data) -> dict[str, float]:
-        """L2 errors, and the paper's own: "velocity_l4", and "pseudostress_div", L2 plus L^(4/3) of the divergence."""
+        """L2 errors. For a manufactured flow, also the paper's: "velocity_l4" and "pseudostress_div"."""
         from ...symbolic import dot, grad, laplacian, outer
 
         found, meter = super().errors(exact), meter_of(self)
+        if isinstance(exact, Solution | Mapping):
+            return found
         u, p, dim = exact["velocity"], exact["pressure"], self.mesh.dim
         viscosity, slopes = self._viscosity, grad(u) + grad(u).T * int(self._parameters["newtonian"])
         inertia = -self.density * self._parameters["inertia"]
@@ -217,6 +217,7 @@ class FlowSolution(StreamingSolution):
             self.record.unknowns["velocity", "trace"],
             self.velocity,
             None if self._parameters["newtonian"] else self._viscosity,
+            self._parameters.get("turned velocity"),
         )
 
     @cached_property

@@ -6,9 +6,10 @@ import numpy as np
 from ..._arrays import Array
 from ...meshes import Mesh
 from ...meshes.mesh import topology_of
+from ...spaces.faces import face_rule, turn
 from ...spaces.fields import Field
-from ...spaces.patches import Patches, Quadrature
-from ...spaces.polynomials import degree_of, dimension
+from ...spaces.patches import Patches
+from ...spaces.polynomials import degree_of, dimension, resized
 
 
 @attrs.frozen(eq=False)
@@ -24,37 +25,47 @@ class Tractions:
     velocity: Field
     viscosity: Field | None
     """Dynamic; given if the loads lack the stress's part ν (∇u)ᵀ."""
+    turned: Array | None
+    """A mask of the faces on which the loads and the trace follow the curved normal."""
 
     def rule(self, faces: Array) -> tuple[Array, Array, Array]:
         """Points (d, faces, 1, q), their weights, and the traction that the fluid exerts there."""
-        patches = Patches.of_faces(topology_of(self.mesh), faces[:, None])
-        rule = Quadrature(patches, 2 * self.velocity.degree + 2)
-        return rule.points, rule.weights, self._values(faces, patches, rule.points, self.loads.shape[-1])[0]
+        rule, normals = face_rule(self.mesh, faces, 2 * self.velocity.degree + 2)
+        return rule.points, rule.weights, self._values(faces, rule.points, normals, self.loads[faces])
 
-    def shear(self, faces: Array, points: Array) -> Array:
-        """(n, d) the part along the wall, at one point (n, d) of each face."""
-        patches = Patches.of_faces(topology_of(self.mesh), faces[:, None])
-        size = dimension(self.mesh.dim - 1, self.velocity.degree - 1)  # the top modes only stabilise
-        values, normals = self._values(faces, patches, points.T[..., None, None], size)
-        return (values - normals * (values * normals).sum(axis=0))[..., 0, 0].T
+    def shear(self, faces: Array, points: Array, normals: Array) -> Array:
+        """(n, d) the part along the wall, at one point (n, d) of each face, which has these normals (n, d)."""
+        loads, flat = self.loads[faces], ~topology_of(self.mesh).bowed_faces[faces]
+        # Top modes only stabilise; but on a curved face the pressure has a share in them.
+        loads[flat, :, dimension(self.mesh.dim - 1, self.velocity.degree - 1) :] = 0
+        values = self._values(faces, points.T[..., None, None], normals.T[..., None, None], loads)[
+            ..., 0, 0
+        ].T
+        return values - normals * (values * normals).sum(axis=1, keepdims=True)
 
-    def _values(self, faces: Array, patches: Patches, points: Array, size: int) -> tuple[Array, Array]:
-        mesh, local = self.mesh, points.transpose(1, 2, 0, 3) - patches.origins[..., None]
-        degree, cells = degree_of(mesh.dim - 1, self.loads.shape[-1]), mesh.face_cells[faces, 0]
-        normals = mesh.face_normals[faces].T[..., None, None]
-        values = np.einsum(
-            "cim,cfmq->icfq", self.loads[faces, :, :size], patches.basis(degree, local)[:, :, :size]
+    def _values(self, faces: Array, points: Array, normals: Array, loads: Array) -> Array:
+        mesh, trace, cells = self.mesh, self.trace[faces], self.mesh.face_cells[faces, 0]
+        degree, patches = (
+            degree_of(mesh.dim - 1, loads.shape[-1]),
+            Patches.of_faces(topology_of(mesh), faces[:, None]),
         )
+        if self.turned is not None and (own := self.turned[faces]).any():
+            degree += 3
+            plain = loads, trace
+            loads, trace = (resized(part, dimension(mesh.dim - 1, degree)) for part in plain)
+            loads[own], trace[own] = (turn(mesh, faces[own], part[own], degree) for part in plain)
+        local = points.transpose(1, 2, 0, 3) - patches.origins[..., None]
+        values = np.einsum("cim,cfmq->icfq", loads, patches.basis(degree, local))
         values += self.pressure[cells, None, None] * normals
         if self.viscosity is not None:
             at = np.repeat(cells, points.shape[-1]), points.reshape(mesh.dim, -1).T
             if degree:
-                slopes = np.einsum("cim,jcfmq->ijcfq", self.trace[faces], patches.slopes(degree, local))
+                slopes = np.einsum("cim,jcfmq->ijcfq", trace, patches.slopes(degree, local))
             else:
                 slopes = np.moveaxis(self.velocity.gradient().in_cells(*at), 0, -1).reshape(
                     mesh.dim, *points.shape
                 )
-            # With div u = 0, (∇u)ᵀ n = n·∇u - n div u needs only the derivatives along the wall.
+            # With div u = 0, (∇u)ᵀ n = n·∇u - n div u, in which the derivatives across the wall cancel.
             transposed = (slopes * normals[:, None]).sum(axis=0) - normals * np.trace(slopes)
             values += self.viscosity.in_cells(*at).reshape(points.shape[1:]) * transposed
-        return -values, normals
+        return -values

@@ -28,12 +28,15 @@ def bent(mesh: Mesh, faces: Array) -> Array:
     common = (own @ incidence.T).tocoo()
     first, second = (part[common.data >= mesh.dim - 1] for part in common.coords)
     chords = np.linalg.norm(mesh.face_normals[faces[first]] - mesh.face_normals[outer[second]], axis=1)
+    chords[topology_of(mesh).bowed_faces[outer[second]]] = (
+        0  # a true curve is no evidence against its neighbour
+    )
     return np.bincount(first, (chords > 1e-5) & (chords < 2 * np.sin(_CORNER / 2)), len(faces)) > 0
 
 
 def slip_freely(boundary: Boundary) -> None:
     """On bent faces only the net flux vanishes. If u·n did at every point, each vertex would stop the flow."""
-    loose = bent(boundary.mesh, boundary.faces)
+    loose = bent(boundary.mesh, boundary.faces) & ~topology_of(boundary.mesh).bowed_faces[boundary.faces]
     boundary.fix(0, "normal", ~loose)
     boundary.fix(0, "flux", loose)
     if loose.any():

@@ -71,10 +71,10 @@ class NonlinearSolver(Abstract):
         if size > 1e-2:
             return False
         recent, rounding = [step.update for step in system.history[-4:]], system.rounding(x)
-        stalled = len(recent) == 4 and size >= 0.99 * recent[0]
-        return (stalled and max(recent) < (self.tol or ROUNDING) * rounding) or (
-            rounding > 10 and size < min(self.tol or 1, 1e-14) * rounding
-        )
+        full = system.norms(update)[1] / system.norms(x)[1]
+        if len(recent) == 4 and size >= 0.99 * recent[0]:  # it has stalled
+            return max(full, max(recent) / rounding) < (self.tol or ROUNDING)
+        return rounding > 10 and max(full, size / rounding) < min(self.tol or 1, 1e-14)
 
 
 def gave_up(solver: NonlinearSolver, system: Run) -> ConvergenceError:
