@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from wgfem.cli import main
@@ -75,6 +76,17 @@ class Command:
 def command(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     return Command(capfd)
+
+
+def example(wgfem, name):
+    wgfem.json("init", name)
+    path = Path(f"{name}.toml")
+    assert path.read_text().startswith("# ")
+    return wgfem.json("solve", path)
+
+
+def table(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
 
 
 def snapshot():

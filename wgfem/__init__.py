@@ -5,6 +5,7 @@ from ._errors import ConvergenceError, MeshError, ProblemError, WgfemError, Wgfe
 from ._version import __version__
 from .forms import BilinearForm, LinearForm, TrilinearForm
 from .meshes import Mesh
+from .output.animation import Animation
 from .output.pictures import plot_mesh
 from .output.series import TimeSeries
 from .pdes.conditions import (
@@ -38,6 +39,7 @@ from .verification.convergence import convergence_study
 from .verification.manufactured import Manufactured, ManufacturedFlow
 
 __all__ = [
+    "Animation",
     "BilinearForm",
     "Condition",
     "ConvergenceError",

@@ -47,3 +47,9 @@ def test_a_viscosity_is_followed_inside_the_cells(wgfem, viscosity):
     assert found["probes"][0]["velocity"] == approx([(0.25 + 0.25**2 / 2) / 1.5, 0], abs=1e-6)
     assert found["forces"]["bottom"] == approx(np.array([1 / 1.5, 0]), abs=1e-6)
     assert found["warnings"] == []
+
+
+def test_the_check_warns_of_the_default_stress_but_not_of_a_chosen_one(wgfem):
+    (warning,) = wgfem.solve(SHEAR.format('"1 + y"', ""), "--check")["warnings"]
+    assert "newtonian" in warning
+    assert wgfem.solve(SHEAR.format('"1 + y"', ', stress = "gradient"'), "--check")["warnings"] == []

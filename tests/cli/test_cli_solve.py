@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_support import CHANNEL, FROM_FILE, assert_poiseuille, changed, command  # noqa: F401
+from cli_support import CHANNEL, FROM_FILE, assert_poiseuille, changed, command, example  # noqa: F401
 from mesh_support import sides_match
 from pytest import approx
 
 from wgfem import load, meshes, solvers
 from wgfem.cli.case.pictures import drawable
-from wgfem.output.pictures import _Subject
+from wgfem.cli.results import Contents
+from wgfem.output.pictures import Subject
 from wgfem.output.views import View
 
 # Schäfer and Turek's 2D-1, as computed by Nabh (1998).
@@ -160,15 +161,8 @@ def test_the_fields_that_pass_the_check_are_those_that_can_be_drawn(wgfem, gener
         output = {{ state = "s.npz" }}
         """)
     flow = load("s.npz")
-    subject = _Subject(View(flow.mesh, None, None, 1), flow.drawable())
-    assert set(drawable(flow.mesh)) == {*subject._parts, "mesh"}
-
-
-def example(wgfem, name):
-    wgfem.json("init", name)
-    path = Path(f"{name}.toml")
-    assert path.read_text().startswith("# ")
-    return wgfem.json("solve", path)
+    subject = Subject(View(flow.mesh, None, None, 1), flow.drawable())
+    assert set(drawable(flow.mesh, Contents(type(flow), False))) == {*subject._parts, "mesh"}
 
 
 @pytest.mark.slow

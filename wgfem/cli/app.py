@@ -35,7 +35,8 @@ to begin:
 exit status: 0 done, 1 no convergence, 2 bad input"""
 _SOLVE = """\
 A case file has the tables [mesh], [flow] and [boundary], and at will [constants],
-[initial], [time], [solver] and [output]. `wgfem init` writes commented examples.
+[initial], [time], [transport], [solver] and [output].
+`wgfem init` writes commented examples.
 
 on several processes, with options for PETSc after --:
   mpiexec -n 4 wgfem solve case.toml -- -ksp_monitor"""

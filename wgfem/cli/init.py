@@ -26,6 +26,8 @@ EXAMPLES = {
     "pulse": "an oscillating channel flow, with a CSV, a series and checkpoints",
     "duct": "a square duct in 3D, on hexagonal prisms",
     "porous": "a channel over a porous bed, with regions and slip",
+    "well": "Darcy flow to a well that is pumped for a day, with a line of drawdown",
+    "dye": "a dye that a channel flow carries and spreads, with an animation",
 }
 
 

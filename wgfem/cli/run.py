@@ -1,148 +1,142 @@
-"""A case that has passed every check, and the taking of it through to its files."""
+"""Taking a checked case through to its files."""
 
 from __future__ import annotations
 
 import contextlib
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from .._data import evaluate
-from .._errors import ProblemError, WgfemError, WgfemWarning
+from .._errors import WgfemError
 from .._team import Team
-from ..meshes.mesh import same_mesh
+from ..output.animation import Animation
 from ..output.series import TimeSeries
-from ..pdes.loading import load
-from ..pdes.problem import Problem
 from ..solvers import NonlinearSolver
 from ..solvers.run import Step
-from ..solvers.stepping.stepper import check_steps
-from .case import Case, TimeSettings
-from .case.output import OutputSettings
+from . import terminal
+from .case.measures import Found, row
 from .history import History
-from .paths import check_outputs
+from .plan import Plan, Stage
+from .results import Result
 
 
-@attrs.frozen
 class Run:
-    problem: Problem
-    time: TimeSettings | None
-    output: OutputSettings
-    initial: Any
-    start: float
-    steps_before: int
-    """Those that were taken before the checkpoint."""
-    history: History | None
-    series: TimeSeries | None
-    team: Team
+    """Making one checks the files that it will continue, and changes none."""
 
-    @classmethod
-    def prepare(cls, case: Case, restart: bool, team: Team) -> Run:
-        """Check all that can fail. No rank waits for another here, and no file changes."""
-        if team.rank == 0:
-            check_outputs([*case.output.paths, *case.output.frames()], case.inputs())
-        mesh, time = case.mesh.mesh(), case.time
-        problem, output = case.flow.problem(mesh, in_time=time is not None), case.output.on(mesh)
-        history = History(output.csv, output.headings(mesh.dim)) if output.csv and team.rank == 0 else None
-        initial = _initial(case, problem)
-        origin = start = getattr(initial, "time", 0.0)
-        if restart:
-            initial = _checkpoint(case, problem)
-            start = initial.time
-        if time is None:
-            return cls(problem, None, output, initial, 0.0, 0, history, None, team)
-
-        if time.end < start + (-1 if restart else 1) * time.SLACK * time.dt:
-            raise ProblemError(
-                f"time.end is {time.end:g}, and the run starts at t = {start:g}. Give a later end."
-            )
-        check_steps(start, time.dt, time.end)
-        before = round((start - origin) / time.dt)
-        if output.series and (steps := before + time.steps_from(start)) < output.series_every:
-            message = (
-                f"output.series_every is more than the {steps} steps of the run, so no series is written."
-            )
-            warnings.warn(message, WgfemWarning, stacklevel=1)
-        if restart and history:
-            history.resume(start, time.SLACK * time.dt)
-        series = None
+    def __init__(self, plan: Plan, solver: NonlinearSolver, team: Team, verbose: bool) -> None:
+        self._plan, self._solver, self._team, self._verbose = plan, solver, team, verbose
+        self.iterations = self.steps = 0
+        output, last = plan.output, plan.stages[-1]
+        self._history = self._series = None
+        if output.csv and team.rank == 0:
+            self._history = History(output.csv, output.measures.headings(plan.mesh.dim, plan.contents))
+            if plan.restart and last.time:
+                self._history.resume(last.start, last.time.SLACK * last.time.dt)
         if output.series:
-            series = TimeSeries(output.series, resume=restart, subdivisions=output.subdivisions)
-        return cls(problem, time, output, initial, start, before, history, series, team)
+            self._series = TimeSeries(output.series, resume=plan.restart, subdivisions=output.subdivisions)
+        self._films = [
+            (Animation(film.file, film.field, **film.options), film.every) for film in output.animations
+        ]
 
-    def steady(self, solver: NonlinearSolver, progress: Callable[[Step], None]) -> Any:
-        solution = self.problem.solve(solver, initial=self.initial, progress=progress)
-        if self.output.state:
-            solution.save(self.output.state)
-        self._add_row(solution)
+    def result(self) -> Result:
+        """Compute it, and write every file."""
+        plan, output = self._plan, self._plan.output
+        stage, flow = plan.stages[-1], plan.saved
+        if plan.flow and plan.case.transport:
+            flow = self._steady(plan.flow, output.state)
+            stage = attrs.evolve(stage, problem=plan.case.transport.problem(flow.mesh, flow.velocity))
+
+        def joined(solution: Any) -> Result:
+            return Result(flow, solution) if plan.transport else Result(solution)
+
+        state = output.transport_state if plan.transport else output.state
+        with contextlib.ExitStack() as films:  # they are drawn last, once all else is safe
+            for film, _ in self._films:
+                films.enter_context(film)
+            if stage.time:
+                result = joined(self._unsteady(stage, state, joined))
+            else:
+                result = joined(self._steady(stage, state))
+                self._add_row(result)
+            self._finish(result)
+        return result
+
+    def measure(self, result: Result) -> Found:
+        return self._plan.output.measures.of(result, self._plan.contents)
+
+    def _steady(self, stage: Stage, state: Path | None) -> Any:
+        with self._progress(stage) as progress:
+            solution = stage.problem.solve(self._solver, initial=stage.initial, progress=progress)
+        if state:
+            solution.save(state)
         return solution
 
-    def unsteady(self, solver: NonlinearSolver, progress: Callable[[Step], None]) -> Any:
+    def _unsteady(self, stage: Stage, state: Path | None, joined: Callable[[Any], Result]) -> Any:
         """The last solution. However the run ends, the last step that is in every file becomes the checkpoint."""
-        time, output, last = self.time, self.output, None
+        time, every, last = stage.time, self._plan.output.state_every, None
         assert time is not None
-        steps = self.problem.evolve(
-            time.dt, time.end, time.scheme, self.initial, solver=solver, progress=progress
-        )
         try:
-            for number, solution in enumerate(steps, self.steps_before + 1):
-                self._add_row(solution)
-                if self.series and number % output.series_every == 0:
-                    self.series.write(solution)
-                last = solution
-                if output.state_every and number % output.state_every == 0:
-                    solution.save(output.state)
+            with self._progress(stage) as progress:
+                steps = stage.problem.evolve(
+                    time.dt,
+                    time.end,
+                    time.scheme,
+                    stage.initial,
+                    t_start=stage.start,
+                    solver=self._solver,
+                    progress=progress,
+                )
+                for number, solution in enumerate(steps, stage.steps_before + 1):
+                    self._add_step(number, joined(solution))
+                    last = solution
+                    if state and every and number % every == 0:
+                        solution.save(state)
         except (WgfemError, KeyboardInterrupt) as error:
-            together = isinstance(error, WgfemError) or self.team.size == 1
-            if output.state and last is not None and together:
+            together = isinstance(error, WgfemError) or self._team.size == 1
+            if state and last is not None and together:
                 with contextlib.suppress(WgfemError):
-                    last.save(output.state)
-                    error.add_note(
-                        f"{output.state} holds t = {last.time:g}; go on from there with --restart."
-                    )
+                    last.save(state)
+                    error.add_note(f"{state} holds t = {last.time:g}; go on from there with --restart.")
             raise
         if last is None:  # the checkpoint was at the end already
-            return attrs.evolve(self.initial, team=self.team)
-        if output.state:
-            last.save(output.state)
+            checkpoint: Any = stage.initial
+            return attrs.evolve(checkpoint, mesh=stage.problem.mesh, team=self._team)
+        if state:
+            last.save(state)
         return last
 
-    def finish(self, solution: Any) -> None:
-        if self.output.file:
-            solution.write(self.output.file, subdivisions=self.output.subdivisions)
-        for picture in self.output.pictures:
-            solution.plot(picture.file, picture.field, **picture.options)
+    def _add_step(self, number: int, result: Result) -> None:
+        self.steps += 1
+        self._add_row(result)
+        if self._series and number % self._plan.output.series_every == 0:
+            self._series.write(result.whole)
+        for film, every in self._films:
+            if number % every == 0:
+                film.write(result.whole)
 
-    def _add_row(self, solution: Any) -> None:
-        with self.team.together():
-            if self.history:
-                self.history.add(solution.time, list(self.output.row(solution)))
+    def _add_row(self, result: Result) -> None:
+        with self._team.together():
+            if self._history:
+                self._history.add(result.whole.time, list(row(self.measure(result))))
 
+    def _finish(self, result: Result) -> None:
+        output = self._plan.output
+        if output.file:
+            result.whole.write(output.file, subdivisions=output.subdivisions)
+        for profile in output.profiles:
+            profile.write(result, self._plan.contents)
+        for picture in output.pictures:
+            result.whole.plot(picture.file, picture.field, **picture.options)
 
-def _initial(case: Case, problem: Problem) -> Any:
-    mesh = problem.mesh
-    if case.initial is None:
-        return None
-    if isinstance(case.initial, Path):
-        state = load(case.initial)
-        if "velocity" not in state.record.fields or state.mesh.dim != mesh.dim:
-            raise ProblemError(f"{case.initial} holds no flow in {mesh.dim}D. Give another initial.state.")
-        return state
-    velocity = case.initial.as_data(mesh.dim, in_time=True)
-    evaluate(velocity, mesh.cell_centroids.T, case.initial.label)
-    return velocity
+    @contextlib.contextmanager
+    def _progress(self, stage: Stage) -> Iterator[Callable[[Step], None]]:
+        span = (stage.start, stage.time.end) if stage.time else None
+        with terminal.progress(span, self._verbose, self._team.rank == 0) as show:
 
+            def count(step: Step) -> None:
+                self.iterations += 1
+                show(step)
 
-def _checkpoint(case: Case, problem: Problem) -> Any:
-    path = case.output.state
-    if case.time is None or path is None:
-        raise ProblemError("--restart goes on with a run in time. It needs [time], and output.state.")
-    if not path.exists():
-        raise ProblemError(f"There is no checkpoint {path} to restart from. Run without --restart to begin.")
-    state = load(path)
-    if not same_mesh(state.mesh, problem.mesh):
-        raise ProblemError(f"{path} is on another mesh. To start a new run from it, make it initial.state.")
-    return state
+            yield count

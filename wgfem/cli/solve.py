@@ -1,50 +1,55 @@
 """`wgfem solve`."""
 
 import argparse
-import warnings
+import time
 from typing import Any
 
+import numpy as np
+
 from .. import solvers
-from .._errors import WgfemError, WgfemWarning, place
+from .._errors import WgfemError, place, warn
 from .._team import ALONE, Team, launched
 from . import terminal
 from .case import Case
+from .case.measures import Found
+from .plan import Plan
 from .report import Report
 from .run import Run
 
+_TITLES = {
+    "forces": "force on",
+    "coefficients": "coefficients of",
+    "torques": "torque on",
+    "fluxes": "flux out of",
+    "transport_fluxes": "transport out of",
+}
+
 
 def run(options: argparse.Namespace) -> Report:
-    team = _team()
+    began, team = time.perf_counter(), _team()
     with team.together():
         case = Case.read(options.case)
     solver = case.solver.solver(team.size, options.petsc)
     with team.together():
-        job = Run.prepare(case, options.restart, team)
-    mesh, time = job.problem.mesh, job.time
-    facts: dict[str, Any] = {"dim": mesh.dim, "cells": mesh.n_cells, "degree": job.problem.degree}
-    size = f"{mesh.n_cells:,} cells in {mesh.dim}D, degree {job.problem.degree}"
-    if time:
-        facts["steps"] = time.steps_from(job.start)
-        size += f", {facts['steps']:,} steps from t = {job.start:g} to {time.end:g}"
-    if not (job.output.paths or job.output.headings(mesh.dim)):
-        warnings.warn("The case asks for no results. Add a table [output].", WgfemWarning, stacklevel=1)
+        plan = Plan.of(case, options.restart, team)
+        job = Run(plan, solver, team, options.verbose)
+    mesh, first, last = plan.mesh, plan.stages[0], plan.stages[-1]
+    facts: dict[str, Any] = {"dim": mesh.dim, "cells": mesh.n_cells, "degree": first.problem.degree}
+    if last.time:
+        facts["steps"] = last.time.steps_from(last.start)
+    if not (plan.output.paths or plan.output.measures.headings(mesh.dim, plan.contents)):
+        warn("The case asks for no results. Add a table [output].")
     if options.check:
-        return Report(facts, [f"{case.path} is ready to run: {size}."])
+        if plan.flow:
+            plan.flow.problem.check_regime(1 / plan.flow.time.dt if plan.flow.time else 0.0)
+        return Report(facts, [f"{case.path} is ready to run: {_size(plan, facts)}."])
 
-    iterations = 0
-    with terminal.progress((job.start, time.end) if time else None, options.verbose, team.rank == 0) as show:
-
-        def count(step: Any) -> None:
-            nonlocal iterations
-            iterations += 1
-            show(step)
-
-        solution = job.unsteady(solver, count) if time else job.steady(solver, count)
-    job.finish(solution)
-    found = job.output.measure(solution)
-    facts |= {"time": solution.time if time else None, "iterations": iterations}
-    lines = [f"Solved {case.path}: {size}, {iterations:,} iterations.", *_table(found)]
-    files = [path for path in job.output.paths if path.exists()]
+    result = job.result()
+    found = job.measure(result)
+    facts |= {"time": result.whole.time if last.time else None, "iterations": job.iterations}
+    facts |= {"seconds": time.perf_counter() - began, "fields": list(result.whole.fields)}
+    lines = [f"Solved {case.path}: {_size(plan, facts)}, {job.iterations:,} iterations.", *_table(found)]
+    files = [path for path in plan.output.paths if path.exists()]
     if files:
         lines.append(f"Wrote {', '.join(map(str, files))}.")
     return Report({**found, **facts, "files": files}, lines)
@@ -61,17 +66,25 @@ def _team() -> Team:
         raise WgfemError(f"Cannot run on {size} ranks. {error} Or run without mpiexec.") from None
 
 
-def _table(found: dict[str, Any]) -> list[str]:
+def _size(plan: Plan, facts: dict[str, Any]) -> str:
+    last = plan.stages[-1]
+    size = f"{facts['cells']:,} cells in {facts['dim']}D, degree {facts['degree']}"
+    if last.time:
+        size += f", {facts['steps']:,} steps from t = {last.start:g} to {last.time.end:g}"
+    return size
+
+
+def _table(found: Found) -> list[str]:
     rows = [
-        *((f"force on {title}", place(force)) for title, force in found["forces"].items()),
-        *((f"coefficients of {title}", place(ratio)) for title, ratio in found["coefficients"].items()),
-        *((f"flux out of {title}", f"{flux:.8g}") for title, flux in found["fluxes"].items()),
-        *(
-            (
-                f"at {place(probe['point'])}",
-                f"velocity {place(probe['velocity'])}, pressure {probe['pressure']:.8g}",
-            )
-            for probe in found["probes"]
-        ),
+        ("", f"{words} {title}", _number(value))
+        for key, words in _TITLES.items()
+        for title, value in found[key].items()
     ]
-    return terminal.columns([("", *row) for row in rows])
+    for probe in found["probes"]:
+        values = [f"{name} {_number(value)}" for name, value in probe.items() if name != "point"]
+        rows.append(("", f"at {place(probe['point'])}", ", ".join(values)))
+    return terminal.columns(rows)
+
+
+def _number(value: Any) -> str:
+    return place(value) if np.ndim(value) else f"{value:.8g}"

@@ -10,6 +10,7 @@ from .._files import to_path
 _WRITERS = {
     ".vtu": "solution.write",
     ".pvd": "wgfem.TimeSeries",
+    **dict.fromkeys((".gif", ".mp4"), "wgfem.Animation"),
     ".npz": "solution.save",
     **dict.fromkeys((".png", ".pdf", ".svg"), "solution.plot"),
 }

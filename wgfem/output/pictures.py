@@ -14,7 +14,7 @@ from .._hooks import HOOKS
 from ..meshes import Mesh
 from ..spaces.fields import Field
 from .colours import colour_scale
-from .sheets import FieldOptions, MeshOptions, Sheet, as_options
+from .sheets import FieldOptions, MeshOptions, Sheet, as_options, legible
 from .streamlines import streamlines
 from .views import AXES, View
 
@@ -32,19 +32,22 @@ def plot_fields(
         return plot_mesh(mesh, path, **options)
     chosen: FieldOptions = as_options(FieldOptions, options)
     sheet = Sheet(path, mesh, chosen)
-    subject = _Subject(sheet.view, drawable)
-    name = subject.default if field is None else field
-    values, label = subject.image(name)
-    density = chosen.streamlines
-    if density is None:
-        density = (
-            subject.flows and name in ("speed", "velocity", "stream_function") and chosen.contours is None
-        )
-    if density and not subject.flows:
-        raise WgfemError("Streamlines need a vector field named 'velocity'. Leave `streamlines` out.")
-    levels = _as_levels(chosen.contours)
-    low, high, cmap, beyond = colour_scale(values, chosen.limits, chosen.cmap)
+    values, label, velocity = Subject(sheet.view, drawable).layers(field, chosen)
+    paint(sheet, chosen, values, label, velocity, colour_scale(values, chosen.limits, chosen.cmap))
+    return sheet.finish()
 
+
+def paint(
+    sheet: Sheet,
+    chosen: FieldOptions,
+    values: Array,
+    label: str,
+    velocity: Array | None,
+    scale: tuple[float, float, Any, str],
+) -> None:
+    """Draw `Subject.layers` in the colours of a `colour_scale`."""
+    mesh, levels = sheet.view.mesh, _as_levels(chosen.contours)
+    low, high, cmap, beyond = scale
     image = sheet.image(_grown(values), cmap=cmap, vmin=low, vmax=high, interpolation="nearest")
     brightness = image.to_rgba(values[np.isfinite(values)][::97])[:, :3] @ [0.3, 0.6, 0.1]
     ink = "white" if cmap.name == "viridis" or brightness.sum() < 0.55 * len(brightness) else "0.15"
@@ -53,8 +56,8 @@ def plot_fields(
     if levels is not None:
         levels = np.linspace(low, high, levels + 2)[1:-1] if isinstance(levels, int) else levels
         sheet.ax.contour(sheet.view.x, sheet.view.y, values, levels, colors=ink, linewidths=0.5)
-    if density:
-        _draw_streamlines(sheet, subject.sample("velocity"), float(density), ink)
+    if velocity is not None:
+        _draw_streamlines(sheet, velocity, float(chosen.streamlines or 1), ink)
     sheet.lines(sheet.view.lines(mesh.boundary_faces), color="black", linewidth=0.8, zorder=3)
     if chosen.colorbar:
         below = {
@@ -65,9 +68,10 @@ def plot_fields(
         }
         shape = below if sheet.wide else {"aspect": 25}
         bar = sheet.ax.figure.colorbar(image, ax=sheet.ax, extend=beyond, **shape)
-        bar.set_label(label if chosen.label is None else chosen.label, parse_math=chosen.label is not None)
+        bar.set_label(
+            legible(label if chosen.label is None else chosen.label), parse_math=chosen.label is not None
+        )
         bar.formatter.set_powerlimits((-3, 4))
-    return sheet.finish()
 
 
 def plot_mesh(mesh: Mesh, path: PathLike | None = None, **options: Any) -> Any:
@@ -104,7 +108,7 @@ def plot_mesh(mesh: Mesh, path: PathLike | None = None, **options: Any) -> Any:
     return sheet.finish()
 
 
-class _Subject:
+class Subject:
     """All that can be drawn, by name."""
 
     def __init__(self, view: View, drawable: Drawable) -> None:
@@ -123,6 +127,20 @@ class _Subject:
                 for index in itertools.product(*map(range, field.shape)):
                     suffix = "".join(str(label[i]) for label, i in zip(labels, index))
                     self._parts.setdefault(f"{name}_{suffix}", (name, index))
+
+    def layers(self, field: str | None, chosen: FieldOptions) -> tuple[Array, str, Array | None]:
+        """The pixels of a field, what to call it, and the velocity's if there are to be streamlines."""
+        name = self.default if field is None else field
+        values, label = self.image(name)
+        wanted = chosen.streamlines
+        if wanted is None:
+            wanted = (
+                self.flows and name in ("speed", "velocity", "stream_function") and chosen.contours is None
+            )
+        if wanted and not self.flows:
+            raise WgfemError("Streamlines need a vector field named 'velocity'. Leave `streamlines` out.")
+        _as_levels(chosen.contours)
+        return values, label, self.sample("velocity") if wanted else None
 
     def sample(self, name: str) -> Array:
         if name not in self._samples:
@@ -212,7 +230,7 @@ def _draw_legend(sheet: Sheet, keys: dict[Any, str]) -> None:
     for text, name in zip(
         legend.get_texts(), keys.values()
     ):  # as they are, whatever matplotlib would read into them
-        text.set(text=name, parse_math=False)
+        text.set(text=legible(name), parse_math=False)
 
 
 def plot_field(field: Field, path: PathLike | None = None, **options: Any) -> Any:

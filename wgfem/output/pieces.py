@@ -83,6 +83,12 @@ def cut(topology: Topology, subdivisions: int) -> Pieces:
     )
 
 
+def face_points(topology: Topology, faces: Array, weights: Array) -> tuple[Array, Array]:
+    """For each simplex that tiles these faces, its face and its points (q, d) of barycentric `weights` (q, d)."""
+    tiles = topology.face_simplices.take(faces)
+    return faces[tiles.rows], weights @ tiles.values
+
+
 def _joined(loops: Ragged, triangles: Array) -> Ragged:
     sizes = np.concatenate([loops.sizes, np.full(len(triangles), 3)])
     return Ragged.from_sizes(np.concatenate([loops.values, triangles.ravel()]), sizes)
@@ -107,7 +113,7 @@ def _simplices(topology: Topology, cells: Array, subdivisions: int) -> Pieces:
     owners = cells[tiles.rows]
     solid = volumes(tiles.values) > 1e-13 * topology.cell_measures[owners]
     corners, owners = tiles.values[solid], owners[solid]
-    weights, pattern = _lattice(dim, subdivisions)
+    weights, pattern = lattice(dim, subdivisions)
     # A point is known by its cell and by the weights that it gives to corners, whichever simplex it came from.
     keys = scramble(owners)[:, None]
     for coordinate in np.moveaxis(corners + 0.0, -1, 0):  # adding zero turns -0.0 into 0.0
@@ -122,7 +128,7 @@ def _simplices(topology: Topology, cells: Array, subdivisions: int) -> Pieces:
 
 
 @functools.cache
-def _lattice(dim: int, n: int) -> tuple[Array, Array]:
+def lattice(dim: int, n: int) -> tuple[Array, Array]:
     """Freudenthal's subdivision: n times the barycentric coordinates of its nodes, and its n^d simplices."""
     grid = np.indices((n + 1,) * dim).reshape(dim, -1).T
     nodes = grid[(np.diff(grid) <= 0).all(axis=1)]  # the simplex n >= i >= j >= k >= 0

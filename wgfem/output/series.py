@@ -50,12 +50,7 @@ class TimeSeries:
 
     def write(self, solution: Any, time: float | None = None) -> None:
         """Add a step, at the solution's own time unless another is given. Under MPI all ranks call this."""
-        if not hasattr(type(solution), "saved_as"):
-            raise WgfemError(f"Cannot add {solution!r:.60} to {self.path.name}. Give one solution at a time.")
-        if time is not None and not (
-            isinstance(time, int | float | np.integer | np.floating) and math.isfinite(time)
-        ):
-            raise WgfemError(f"The time is {time!r:.60}. Give a finite number, or leave it out.")
+        time_of(solution, time, self.path)
         solution.team.once(lambda: self._add(solution, time))
 
     def __enter__(self) -> Self:
@@ -120,6 +115,17 @@ class TimeSeries:
             for name in names
             if name in dropped or not (name in taken or self.path.with_name(name).exists())
         )
+
+
+def time_of(solution: Any, time: float | None, path: Path) -> float:
+    """The time at which a solution is to be added to a file, after a check of both."""
+    if not hasattr(type(solution), "saved_as"):
+        raise WgfemError(f"Cannot add {solution!r:.60} to {path.name}. Give one solution at a time.")
+    if time is not None and not (
+        isinstance(time, int | float | np.integer | np.floating) and math.isfinite(time)
+    ):
+        raise WgfemError(f"The time is {time!r:.60}. Give a finite number, or leave it out.")
+    return float(solution.time if time is None else time)
 
 
 def _entry(attributes: dict[str, str]) -> _Entry:

@@ -3,6 +3,7 @@
 import functools
 import io
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from .names import as_path
 from .views import AXES, View
 
 _DPI = 200
+_ILLEGIBLE = re.compile("[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _UNDATED: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
@@ -71,7 +73,7 @@ def as_options(kind: type[Options], given: Mapping[str, Any]) -> Any:
 class Sheet:
     """The axes `ax` that show a `view` of the mesh."""
 
-    def __init__(self, path: PathLike | None, mesh: Mesh, options: Options) -> None:
+    def __init__(self, path: PathLike | None, mesh: Mesh, options: Options, view: View | None = None) -> None:
         from matplotlib.axes import Axes
 
         self._path = None if path is None else as_path(path, list(_UNDATED))
@@ -81,7 +83,7 @@ class Sheet:
             raise WgfemError(f"`ax` is {options.ax!r:.60}. Give one matplotlib Axes, or leave it out.")
         self._options = options
         detail = min(options.dpi / _DPI, 3)
-        self.view = View(mesh, options.window, options.plane, options.aspect, detail)
+        self.view = view or View(mesh, options.window, options.plane, options.aspect, detail)
         self.wide = self.view.ratio > 1.8
         """Whether a colour bar or a legend goes below the picture, not beside it."""
 
@@ -116,16 +118,30 @@ class Sheet:
     def finish(self) -> Any:
         """Label the axes, write the file if there is one, and return the figure."""
         ax, view, title = self.ax, self.view, self._options.title
-        if title is None and view.normal is not None:
-            title = f"${AXES[view.normal]}$ = {view.level:g}"
-        if title is not None:
-            ax.set_title(title)
+        if title is not None or view.title:
+            ax.set_title(view.title if title is None else legible(title))
         x, y = (f"${AXES[axis]}$" for axis in view.axes)
         ax.set(xlim=view.window[0], ylim=view.window[1], xlabel=x, ylabel=y, aspect=view.aspect)
         figure = ax.figure.figure  # the whole figure, if the axes are in a part of one
         if self._path is not None:
             save_figure(figure, self._path, self._options.dpi)
         return figure
+
+    def still(self, box: Any = None) -> tuple[io.BytesIO, Any]:
+        """The finished picture as a PNG, and the part of the figure that it shows: `box`, or what is drawn on."""
+        figure = self.finish()
+        try:
+            if box is None:
+                figure.draw_without_rendering()
+                box = figure.get_tightbbox().padded(0.1)
+            return io.BytesIO(_rendered(figure, ".png", self._options.dpi, box)), box
+        except ValueError as error:
+            raise WgfemError(f"Cannot draw the frame: {str(error).strip()}") from None
+
+
+def legible(text: object) -> str:
+    """With those characters spelt out that no font has and that an SVG file cannot hold."""
+    return _ILLEGIBLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def save_figure(figure: Any, path: PathLike, dpi: float = _DPI) -> None:
@@ -138,7 +154,7 @@ def save_figure(figure: Any, path: PathLike, dpi: float = _DPI) -> None:
         draft.write_bytes(picture)
 
 
-def _rendered(figure: Any, suffix: str, dpi: float) -> bytes:
+def _rendered(figure: Any, suffix: str, dpi: float, box: Any = "tight") -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format=suffix[1:], dpi=dpi, bbox_inches="tight", metadata=_UNDATED[suffix])
+    figure.savefig(stream, format=suffix[1:], dpi=dpi, bbox_inches=box, metadata=_UNDATED[suffix])
     return stream.getvalue()

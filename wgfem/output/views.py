@@ -45,6 +45,11 @@ class View:
             for low, count, step in zip(self.window[:, 0], self.counts, self.pixel)
         )
 
+    @property
+    def title(self) -> str:
+        """Where the slice is, if it is one."""
+        return "" if self.normal is None else f"${AXES[self.normal]}$ = {self.level:g}"
+
     def sample(self, field: Field) -> Array:
         """(rows, columns, *shape) values, the lowest row first; NaN outside the mesh."""
         pixels, cells = self._located

@@ -5,9 +5,7 @@ Users keep these files, so a key is never removed and never changes its meaning.
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
-from typing import ClassVar
 
 import attrs
 
@@ -17,9 +15,11 @@ from .flow import FlowSettings
 from .geometry import MeshSettings
 from .output import OutputSettings
 from .solver import SolverSettings
-from .tables import Table, Vector, read_toml
+from .tables import Scalar, Table, Vector, read_toml
+from .timing import TimeSettings
+from .transport import TransportSettings
 
-_TABLES = ("constants", "mesh", "flow", "boundary", "initial", "time", "solver", "output")
+_TABLES = ("constants", "mesh", "flow", "boundary", "initial", "time", "transport", "solver", "output")
 _ELSEWHERE = {
     "parameters": "'constants'",
     "regions": "'mesh.regions'",
@@ -28,54 +28,44 @@ _ELSEWHERE = {
 
 
 @attrs.frozen
-class TimeSettings:
-    dt: float
-    end: float
-    scheme: str
-    SLACK: ClassVar[float] = 1e-6
-    """Of a step: times that differ by less are the same."""
-
-    @classmethod
-    def read(cls, table: Table) -> TimeSettings:
-        hints = {
-            "t_end": "'end'",
-            "step": "'dt'",
-            "initial": "the table [initial]",
-            "checkpoint": "output.state",
-        }
-        table.only("dt", "end", "scheme", elsewhere=hints)
-        return cls(table["dt"].positive(), table["end"].positive(), table["scheme"].choice("bdf2", "euler"))
-
-    def steps_from(self, start: float) -> int:
-        return max(math.ceil((self.end - start) / self.dt - self.SLACK), 0)
-
-
-@attrs.frozen
 class Case:
     path: Path
-    mesh: MeshSettings
-    flow: FlowSettings
-    initial: Vector | Path | None
-    """A velocity, or a saved state."""
+    mesh: MeshSettings | None
+    """Left out, it is that of the transport's saved wind."""
+    flow: FlowSettings | None
+    """None if the transport's wind is given."""
+    initial: Vector | Scalar | Path | None
+    """A velocity, Darcy's pressure, or a saved state."""
     time: TimeSettings | None
+    transport: TransportSettings | None
     solver: SolverSettings
     output: OutputSettings
 
     @classmethod
     def read(cls, path: Path) -> Case:
         root = _root(path)
+        transport = TransportSettings.read(root["transport"]) if root["transport"] else None
+        wind = transport.wind if transport else None
+        _check_together(root, wind is not None)
+        saved = isinstance(wind, Path)
+        mesh = MeshSettings.read(root["mesh"], saved) if root["mesh"] or not saved else None
+        flow = FlowSettings.read(root["flow"], root["boundary"]) if wind is None else None
+        time = TimeSettings.read(root["time"]) if root["time"] else None
         return cls(
             path,
-            MeshSettings.read(root["mesh"]),
-            FlowSettings.read(root["flow"], root["boundary"]),
-            _initial(root["initial"]),
-            TimeSettings.read(root["time"]) if root["time"] else None,
+            mesh,
+            flow,
+            _initial(root["initial"], darcy=flow is not None and flow.equations == "darcy"),
+            time,
+            transport,
             SolverSettings.read(root["solver"]),
-            OutputSettings.read(root["output"], bool(root["time"]), root["flow"]["density"]),
+            OutputSettings.read(root["output"], bool(transport.time if transport else time), bool(transport)),
         )
 
     def inputs(self) -> list[Path]:
-        return [self.path, *self.mesh.sources(), *([self.initial] if isinstance(self.initial, Path) else [])]
+        given = [self.initial, *([self.transport.wind, self.transport.initial] if self.transport else [])]
+        states = [path for path in given if isinstance(path, Path)]
+        return [self.path, *(self.mesh.sources() if self.mesh else []), *states]
 
 
 def read_mesh_settings(path: Path) -> MeshSettings:
@@ -96,10 +86,27 @@ def _root(path: Path) -> Table:
     return root
 
 
-def _initial(table: Table) -> Vector | Path | None:
-    table.only("velocity", "state", elsewhere={"file": "'state'"})
-    if table["velocity"] and table["state"]:
-        raise ProblemError("Under [initial] give a velocity or a state, not both.")
+def _check_together(root: Table, wind_given: bool) -> None:
+    if root["transport"] and root["time"]:
+        raise ProblemError(
+            "[transport] runs on a steady flow, and [time] is the flow's. Write [transport.time] in its place."
+        )
+    for part in (root["flow"], root["boundary"], root["initial"], root["output"]["state"]):
+        if part and wind_given:
+            raise ProblemError(
+                f"transport.wind is given, so no flow is computed, and {part.label} is a flow's. Leave one of them "
+                "out; the concentration has transport.boundary, transport.initial and output.transport_state."
+            )
+
+
+def _initial(table: Table, darcy: bool) -> Vector | Scalar | Path | None:
+    field, other = ("pressure", "velocity") if darcy else ("velocity", "pressure")
+    hints = {"file": "'state'", other: f"{field!r}, from which the {other} follows"}
+    table.only(field, "state", elsewhere=hints | {"concentration": "transport.initial"})
+    if table[field] and table["state"]:
+        raise ProblemError(f"Under [initial] give a {field} or a state, not both.")
     if table["state"]:
         return table["state"].path()
-    return table["velocity"].vector() if table["velocity"] else None
+    if not table[field]:
+        return None
+    return table[field].scalar() if darcy else table[field].vector()

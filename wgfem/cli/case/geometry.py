@@ -48,9 +48,10 @@ class MeshSettings:
     constants: tuple[str, ...]
 
     @classmethod
-    def read(cls, table: Table) -> MeshSettings:
+    def read(cls, table: Table, saved: bool = False) -> MeshSettings:
+        """With a `saved` mesh at hand, the table may only add to that."""
         table.only("file", "generator", *_READING, *dict.fromkeys(sum(_GENERATORS.values(), ())), *_COMMON)
-        if bool(table["file"]) == bool(table["generator"]):
+        if bool(table["file"]) + bool(table["generator"]) not in ((0, 1) if saved else (1,)):
             raise ProblemError(
                 'Under [mesh] give either a file, as in file = "channel.msh", or a generator, as in '
                 'generator = "hexagons" with n = 32.'
@@ -77,8 +78,11 @@ class MeshSettings:
     def sources(self) -> list[Path]:
         return formats.sources(self.file) if self.file else []
 
-    def mesh(self) -> Mesh:
-        mesh = meshes.read(self.file, **self.arguments) if self.file else self._generated()
+    def mesh(self, saved: Mesh | None = None) -> Mesh:
+        if self.file:
+            mesh = meshes.read(self.file, **self.arguments)
+        else:
+            mesh = self._generated() if self.generator or saved is None else saved
         if self.extrusion:
             mesh = meshes.extrude(mesh, **self.extrusion)
         if self.mapping is not None:
@@ -124,8 +128,10 @@ def _argument(key: str, entry: Table) -> Any:
             return entry.whole()
         case "dim":
             return entry.whole(2, 3)
-        case "seed" | "smoothing":
+        case "seed":
             return entry.whole(0)
+        case "smoothing":
+            return entry.whole(0, 10_000)
         case "bounds":
             return entry.ranges()
         case "periodic":

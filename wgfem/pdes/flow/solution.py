@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from ..._arrays import Array
 from ..._data import Data
 from ..._errors import ProblemError
+from ..._files import PathLike
 from ...meshes import Mesh
 from ...meshes.locate import as_query, on_boundary
 from ...meshes.mesh import topology_of
 from ...output.archive import Damaged
 from ...output.states import Record, require_shapes
+from ...output.walls import write_wall
 from ...spaces import WeakSpace, WeakTensorSpace
 from ...spaces.batches import Batch
 from ...spaces.faces import normal_part
@@ -117,6 +119,16 @@ class FlowSolution(StreamingSolution):
             point, *where = on_boundary(topology_of(self.mesh), flat)
             np.add.at(total, point, self._tractions.shear(*where) / np.bincount(point)[point, None])
         return total.reshape(array.shape)
+
+    def write_wall_shear(self, path: PathLike, boundary: Names) -> None:
+        """Write the shear on named boundaries to a .vtu or a .csv file; in 2D the rows run along the wall."""
+        faces = named_faces(self.mesh, boundary)
+        if not len(faces):
+            raise ProblemError(
+                f"The boundary {boundary!r:.60} has no faces, so it has no shear. Name another."
+            )
+        shear, parts = self._tractions.shear, self.velocity.degree + (self.mesh.dim == 2)
+        self.team.once(lambda: write_wall(path, self.mesh, faces, "shear", shear, parts))
 
     def reaction(self, field: str, boundary: Names) -> Array:
         total = super().reaction(field, boundary)

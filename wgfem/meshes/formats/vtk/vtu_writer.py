@@ -13,7 +13,7 @@ from ...._errors import WgfemError
 from ...._files import PathLike, replacing
 from ...checks.polyhedra import Polyhedra
 
-_TRIANGLE, _POLYGON, _TETRAHEDRON, _POLYHEDRON = 5, 7, 10, 42  # VTK's numbers
+_LINE, _TRIANGLE, _POLYGON, _TETRAHEDRON, _POLYHEDRON = 3, 5, 7, 10, 42  # VTK's numbers
 _BLOCK = 1 << 20  # bytes that are compressed together
 _TYPES = {"i": "Int", "u": "UInt", "f": "Float"}
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -33,8 +33,8 @@ def write_vtu(
 ) -> None:
     """Write the file whole or not at all.
 
-    `points` is (n, 2) or (n, 3). `cells` holds polygons, polyhedra, or simplices as a plain array: (n, 3)
-    triangles or (n, 4) tetrahedra. The axes of a data array after its first become its components;
+    `points` is (n, 2) or (n, 3). `cells` holds polygons, polyhedra, or simplices as a plain array: (n, 2) lines,
+    (n, 3) triangles or (n, 4) tetrahedra. The axes of a data array after its first become its components;
     ParaView takes only three components for a vector.
     """
     topology = _cell_arrays(cells, len(points))
@@ -77,7 +77,7 @@ def _cell_arrays(cells: Ragged | Polyhedra | Array, n_points: int) -> dict[str, 
     else:
         corners, types = (
             Ragged.of(cells),
-            np.full(len(cells), {3: _TRIANGLE, 4: _TETRAHEDRON}[cells.shape[1]]),
+            np.full(len(cells), {2: _LINE, 3: _TRIANGLE, 4: _TETRAHEDRON}[cells.shape[1]]),
         )
     return {
         "connectivity": corners.values.astype(np.int64),
