@@ -138,6 +138,6 @@ def lattice(dim: int, n: int) -> tuple[Array, Array]:
     paths = np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))  # across a cube, along its edges
     simplices = numbers[tuple(np.moveaxis(nodes[:, None, None] + paths, -1, 0))].reshape(-1, dim + 1)
     simplices = simplices[(simplices >= 0).all(axis=1)]
-    inverted = volumes(nodes[simplices].astype(float)) < 0
+    inverted = np.linalg.det(np.diff(nodes[simplices], axis=1)) < 0
     simplices[inverted, :2] = simplices[inverted, 1::-1]
     return -np.diff(nodes, prepend=n, append=0), simplices
