@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Array, Ragged, offsets_of, ranges, scramble
 from ..meshes.checks.polyhedra import Polyhedra
+from ..meshes.curves import spanned, surface
 from ..meshes.topology import Topology, resolution, volumes
 
 _FEWEST, _MOST = 5_000, 300_000  # the points that the default subdivision keeps between, where it can
@@ -83,10 +84,16 @@ def cut(topology: Topology, subdivisions: int) -> Pieces:
     )
 
 
-def face_points(topology: Topology, faces: Array, weights: Array) -> tuple[Array, Array]:
-    """For each simplex that tiles these faces, its face and its points (q, d) of barycentric `weights` (q, d)."""
-    tiles = topology.face_simplices.take(faces)
-    return faces[tiles.rows], weights @ tiles.values
+def face_points(topology: Topology, faces: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """For each tile of these faces: its face, and its points and unit normals (q, d) at the `weights` (q, d)."""
+    tiles = topology.tiles_of(faces)
+    corners, owners = topology.face_simplices.values[tiles.values], faces[tiles.rows]
+    points = weights @ corners
+    normals = np.repeat(topology.face_normals[owners, None], len(weights), axis=1)
+    if topology.curves is not None and (own := topology.curved_faces[owners]).any():
+        points[own], tangents = surface(corners[own], topology.curves.of(tiles.values[own]), weights)
+        normals[own] = spanned(tangents) / np.linalg.norm(spanned(tangents), axis=-1, keepdims=True)
+    return owners, points, normals
 
 
 def _joined(loops: Ragged, triangles: Array) -> Ragged:

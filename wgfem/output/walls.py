@@ -9,12 +9,15 @@ from .._files import PathLike
 from ..meshes import Mesh
 from ..meshes.formats.vtk.vtu_writer import write_vtu
 from ..meshes.mesh import topology_of
+from ..meshes.topology import area_vectors
 from .names import as_path
 from .pieces import face_points, lattice
 from .tables import components, write_table
 
-OnFaces = Callable[[Array, Array], Array]
-"""(n, d) values from faces (n,) and one point (n, d) of each."""
+_CHORDS = 8  # that measure the length of half a part of a face
+
+OnFaces = Callable[[Array, Array, Array], Array]
+"""(n, d) values from faces (n,), one point (n, d) of each, and the normals there."""
 
 
 def write_wall(path: PathLike, mesh: Mesh, faces: Array, name: str, vector: OnFaces, parts: int) -> None:
@@ -22,44 +25,49 @@ def write_wall(path: PathLike, mesh: Mesh, faces: Array, name: str, vector: OnFa
     path = as_path(path, [".csv", ".vtu"])
     nodes, pattern = lattice(mesh.dim - 1, parts)
     if path.suffix.lower() == ".vtu":
-        owners, points = face_points(topology_of(mesh), faces, nodes / parts)
-        corners = (len(nodes) * np.arange(len(owners))[:, None, None] + pattern).reshape(-1, mesh.dim)
-        points = points.reshape(-1, mesh.dim)
-        values = np.pad(vector(np.repeat(owners, len(nodes)), points), ((0, 0), (0, 3 - mesh.dim)))
-        numbers = {"face": np.repeat(owners, len(pattern))}
-        write_vtu(path, points, corners, point_data={name: values}, cell_data=numbers)
+        owners, points, _, values = _sampled(mesh, faces, nodes / parts, vector)
+        corners = (np.arange(0, len(points), len(nodes))[:, None, None] + pattern).reshape(-1, mesh.dim)
+        data = {name: np.pad(values, ((0, 0), (0, 3 - mesh.dim)))}
+        write_vtu(path, points, corners, point_data=data, cell_data={"face": owners[corners[:, 0]]})
     elif mesh.dim == 2:
         write_table(path, _along(mesh, faces, name, vector, parts))
     else:
-        owners, points = face_points(topology_of(mesh), faces, nodes[pattern].mean(axis=1) / parts)
+        owners, points, _, values = _sampled(mesh, faces, nodes[pattern].mean(axis=1) / parts, vector)
         corners = face_points(topology_of(mesh), faces, nodes / parts)[1][:, pattern]
-        areas = np.linalg.norm(np.cross(*np.moveaxis(np.diff(corners, axis=2), 2, 0)), axis=-1).ravel()
-        owners, points = np.repeat(owners, len(pattern)), points.reshape(-1, 3)
+        areas = np.linalg.norm(area_vectors(corners), axis=-1).ravel()
         areas *= mesh.face_measures[owners] / np.bincount(owners, areas)[owners]
-        values = vector(owners, points)
         size = np.linalg.norm(values, axis=1)
         write_table(path, components("", points) | {"area": areas} | components(name, values) | {name: size})
 
 
+def _sampled(mesh: Mesh, faces: Array, weights: Array, vector: OnFaces) -> tuple[Array, Array, Array, Array]:
+    """The face, the point, the normal and the value at these weights of every tile."""
+    owners, points, normals = face_points(topology_of(mesh), faces, weights)
+    where = np.repeat(owners, len(weights)), points.reshape(-1, mesh.dim), normals.reshape(-1, mesh.dim)
+    return *where, vector(*where)
+
+
 def _along(mesh: Mesh, faces: Array, name: str, vector: OnFaces, parts: int) -> dict[str, Array]:
-    """Columns for the middles of equal parts of the faces, in order. The last is the component along the wall."""
+    """Columns for the middles of the faces' parts, in order. The last is the component along the wall."""
     faces, walls, backwards = _chained(mesh, faces)
-    shares = (np.arange(parts) + 0.5) / parts
-    ahead = np.concatenate([shares - 1e-4, shares, shares + 1e-4])
-    points = face_points(topology_of(mesh), faces, np.column_stack([1 - ahead, ahead]))[1]
-    points = points.reshape(len(faces), 3, parts, 2)
-    points[backwards] = points[backwards, ::-1, ::-1]
-    before, points, after = np.moveaxis(points, 1, 0).reshape(3, -1, 2)
+    steps = np.linspace(0, 1, 2 * _CHORDS * parts + 1)
+    weights, middles = np.column_stack([1 - steps, steps]), slice(_CHORDS, None, 2 * _CHORDS)
+    _, points, normals, values = _sampled(mesh, faces, weights[middles], vector)
+    chords = np.linalg.norm(np.diff(face_points(topology_of(mesh), faces, weights)[1], axis=1), axis=2)
+    shares = np.pad(chords.cumsum(axis=1), ((0, 0), (1, 0)))[:, middles] / chords.sum(axis=1, keepdims=True)
+    order = np.arange(len(points)).reshape(-1, parts)
+    order[backwards], shares[backwards] = order[backwards, ::-1], 1 - shares[backwards, ::-1]
+    points, normals, values = (array[order.ravel()] for array in (points, normals, values))
+    tangents = normals[:, ::-1] * [-1, 1] * np.repeat(1 - 2 * backwards, parts)[:, None]
     lengths = mesh.face_measures[faces]
     starts = np.cumsum(lengths) - lengths
     starts -= starts[np.searchsorted(walls, walls)]
-    values = vector(np.repeat(faces, parts), points)
     return {
         "wall": np.repeat(walls + 1, parts),
         "arc_length": (starts[:, None] + lengths[:, None] * shares).ravel(),
         **components("", points),
         **components(name, values),
-        name: (values * (after - before)).sum(axis=1) / np.linalg.norm(after - before, axis=1),
+        name: (values * tangents).sum(axis=1),
     }
 
 
