@@ -2,6 +2,8 @@
 
 import csv
 import functools
+import importlib
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +87,39 @@ def difference(first, second, fields=("velocity", "pressure")):
 def table(path):
     with open(ROOT / path, encoding="utf-8") as file:
         return list(csv.DictReader(line for line in file if not line.startswith("#")))
+
+
+def script(name):
+    """One of the modules in problems/."""
+    if str(ROOT / "problems") not in sys.path:
+        sys.path.append(str(ROOT / "problems"))
+    return importlib.import_module(name)
+
+
+def ring(across, around, inside=1.0, outside=2.0, triangles=False, curved=True):
+    """Between two circles, which are named "inner" and "outer"."""
+    angles = 2 * np.pi * np.arange(around) / around
+    points = [
+        (r * np.cos(a), r * np.sin(a)) for r in np.linspace(inside, outside, across + 1) for a in angles
+    ]
+    cells = [
+        [row * around + column % around for row, column in ((i, j), (i + 1, j), (i + 1, j + 1), (i, j + 1))]
+        for i in range(across)
+        for j in range(around)
+    ]
+    if triangles:
+        cells = [half for a, b, c, d in cells for half in ([a, b, c], [a, c, d])]
+    middle = (inside + outside) / 2
+    mesh = meshes.PolygonMesh(points, cells).with_boundary("inner", lambda x, y: np.hypot(x, y) < middle)
+    mesh = mesh.with_boundary("outer", lambda x, y: np.hypot(x, y) > middle)
+    for name, radius in (("inner", inside), ("outer", outside)) if curved else ():
+        mesh = mesh.with_shape(name, meshes.Circle((0, 0), radius))
+    return mesh
+
+
+def walls(dim):
+    return Velocity((0,) * dim)
+
+
+def last(steps):
+    return [*steps][-1]

@@ -1,13 +1,12 @@
 """Users' own subclasses: each takes effect, passes its contract check, or is named when it is wrong."""
 
-import importlib.util
 import re
 import tomllib
 
 import attrs
 import numpy as np
 import pytest
-from flows import LID, LINEAR, ROOT, cavity, difference, family, t, x, y, z
+from flows import LID, LINEAR, ROOT, cavity, difference, family, script, t, x, y, z
 from sympy import exp, sin
 
 import wgfem
@@ -15,13 +14,6 @@ from wgfem import Dirichlet, Manufactured, MeshError, Neumann, ProblemError, for
 from wgfem.forms import Diffusion, Load, dot, inner
 from wgfem.spaces import Block, HybridSpace
 from wgfem.symbolic import ddt, div, grad, laplacian
-
-
-def script(name):
-    spec = importlib.util.spec_from_file_location(name, ROOT / "problems" / f"{name}.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 class Wheel(wgfem.Mesh):

@@ -222,7 +222,7 @@ class Model(Abstract):
                     f"A condition on {field!r} has the value None, which only a manufactured problem can fill in. "
                     "Give a value."
                 )
-            return Cellwise.of(self.exact_flux(field) if flux else self.exact[field])
+            return Cellwise.of(self.exact_flux(field)) if flux else self.exact[field]
 
         boundaries = []
         for names, condition in conditions.items():

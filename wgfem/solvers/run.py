@@ -20,7 +20,7 @@ from ..systems.system import ByBatch, Outline, System
 from .linear.solver import LinearSolver
 
 _UNCHANGED = 1e-10  # after so small an update, the nonlinear forms need not be evaluated again
-_MULTIPLIERS = 1e-4
+_MULTIPLIERS = 1e-6
 """Their weight in the norm. At full weight a hydrostatic pressure, which moves nothing, would hide the flow."""
 
 

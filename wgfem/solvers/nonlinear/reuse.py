@@ -5,11 +5,11 @@ import math
 import attrs
 
 from ..._arrays import Array
-from ..._errors import ConvergenceError, RoundingError
+from ..._errors import ConvergenceError, RoundingError, warn
 from ...systems.condensation import Jacobian
 from ..run import Run
 from .anderson import Anderson
-from .solver import DEFAULT_TOL, ROUNDING, NonlinearSolver, gave_up
+from .solver import DEFAULT_TOL, NonlinearSolver, gave_up
 
 _NEAR = 0.15  # a correction this small, relative to the solution, is within reach of Newton's method
 _ROUGH, _FINE = (
@@ -82,6 +82,8 @@ class Reuse:
             lap = self._lap(self.jacobian, solver, run, _Lap(lap.x, lap.residual), patient_below, limit)
             if lap.converged:
                 return lap.x
+            if _is_rounding(run, lap) and len(lap.sizes) > 3:
+                break
             if fresh and (min(lap.sizes) > 0.8 * lap.sizes[0] or lap.sizes[0] >= opening):
                 break
             opening = lap.sizes[0] if fresh else opening
@@ -132,15 +134,24 @@ class Reuse:
         return gain > 0.01 if patient else gain * (self.price + digits) > max(digits, 1)
 
 
+def _is_rounding(run: Run, lap: _Lap) -> bool:
+    """Whether the equations hold to their last digits, so that the updates are only noise."""
+    return run.dual_norm(lap.residual) < 1e-14 * run.norms(lap.x)[1] and min(lap.sizes) < 1e-2 * run.norm(
+        lap.x
+    )
+
+
 def _stalled(solver: NonlinearSolver, run: Run, lap: _Lap) -> Array:
-    """The best iterate, if only rounding is left and no tolerance was asked for; or else the reason for failure."""
+    """The best iterate, if only slight rounding is left and no tolerance was asked for; or else why it failed."""
     least = min(lap.sizes) / (run.norm(lap.x) or 1)
-    if least < ROUNDING and solver.tol is None and solver.absolute_tol is None:
-        return lap.x
     message = f"The updates stopped shrinking at {least:.1e} of the solution"
-    if least < 1e-4 and (run.is_linear or not run.strength):
+    if not _is_rounding(run, lap):
+        raise ConvergenceError(f"{message}.")
+    cure = "Bring the coefficients, or the cells' lengths and widths, nearer to each other"
+    if least > 1e-4 or least > (solver.tol or 1) or solver.absolute_tol is not None:
         raise RoundingError(
-            f"{message}, because of rounding. Give a `tol` above that if it is enough for you; or else bring "
-            "the coefficients, or the cells' lengths and widths, nearer to each other."
+            f"{message}, because of rounding. {cure}; or give a `tol` above that, if it is enough."
         )
-    raise ConvergenceError(f"{message}.")
+    if least > 1e-5:
+        warn(f"{message}, because of rounding, so the answer has few digits. {cure}.")
+    return lap.x

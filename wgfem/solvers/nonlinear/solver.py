@@ -73,7 +73,7 @@ class NonlinearSolver(Abstract):
         recent, rounding = [step.update for step in system.history[-4:]], system.rounding(x)
         full = system.norms(update)[1] / system.norms(x)[1]
         if len(recent) == 4 and size >= 0.99 * recent[0]:  # it has stalled
-            return max(full, max(recent) / rounding) < (self.tol or ROUNDING)
+            return full < (self.tol or ROUNDING) and max(recent) < max(self.tol or ROUNDING, 1e-12 * rounding)
         return rounding > 10 and max(full, size / rounding) < min(self.tol or 1, 1e-14)
 
 
@@ -116,7 +116,7 @@ class Newton(NonlinearSolver):
             length, size = 1.0, system.norm(step)
             residual = system.residual(x + step)
             # Deuflhard's natural monotonicity test, which no scaling of the equations can mislead.
-            while self.damping and size > ROUNDING * system.norm(x) * system.rounding(x):
+            while self.damping and size > max(ROUNDING, 1e-12 * system.rounding(x)) * system.norm(x):
                 if system.norm(jacobian.solve(residual)) <= (1 - length / 4) * size:
                     break
                 length /= 2
