@@ -14,7 +14,7 @@ from ..pdes.flow.solution import FlowSolution
 from ..pdes.initial import Initial
 from ..pdes.problem import Problem
 from ..pdes.solution import Solution
-from ..solvers.stepping.stepper import check_steps
+from ..solvers.stepping.control import check_steps
 from .case import Case
 from .case.output import OutputSettings
 from .case.tables import Vector

@@ -38,11 +38,18 @@ def initial_levels(model: Model, initial: Initial, time: float | None = None) ->
         )
     if not same_mesh(initial.mesh, model.mesh):
         return [(time, _interpolated(model, common, time))]
-    earlier = record.earlier if time == initial.time else ()
-    return [
-        (then, _turned(model, _completed(model, blocks), record.parameters))
-        for then, blocks in (*earlier, (time, record.unknowns))
-    ]
+    return (
+        carried_levels(model, initial)
+        if time == initial.time
+        else [(time, carried_levels(model, initial)[-1][1])]
+    )
+
+
+def carried_levels(model: Model, solution: Solution) -> list[Level]:
+    """The solution's own time levels, for a problem on its mesh."""
+    record = solution.record
+    levels = (*record.earlier, (solution.time, record.unknowns))
+    return [(time, _turned(model, _completed(model, blocks), record.parameters)) for time, blocks in levels]
 
 
 def _completed(model: Model, unknowns: Blocks) -> Blocks:

@@ -14,12 +14,14 @@ from .._errors import ProblemError
 from ..meshes import Mesh
 from ..solvers import TimeScheme
 from ..systems.equations import Equations
+from .adaptivity import adapt
 from .assembled import ProblemAssembler
 from .discrete import equations_of
+from .estimation import estimate
 from .initial import Initial
 from .model import Model
 from .running import Progress, Runner, Solver
-from .solution import Solution
+from .solution import Estimate, Solution
 
 if TYPE_CHECKING:
     from ..symbolic import Symbolic
@@ -66,6 +68,7 @@ class Problem(Model, Generic[S]):
         initial: Initial = None,
         *,
         t_start: float | None = None,
+        time_tol: float | None = None,
         solver: Solver = None,
         progress: Progress = False,
     ) -> Iterator[S]:
@@ -77,11 +80,46 @@ class Problem(Model, Generic[S]):
             scheme: "euler", "bdf2", "bdf3" or an instance of `solvers.TimeScheme`.
             initial: A solution on any mesh and of any degree, or data for the fields; by default rest.
             t_start: The first time; by default that of the `initial` solution, or 0.
+            time_tol: If given, `dt` is only the first step to try; each later one has about this relative error.
             solver: As for `solve`.
             progress: As for `solve`.
         """
         runner = Runner(self, self._equations, solver, progress)
-        return cast(Iterator[S], runner.evolve(dt, t_end, scheme, initial, t_start))
+        return cast(Iterator[S], runner.evolve(dt, t_end, scheme, initial, t_start, time_tol))
+
+    def estimate(self, solution: S, *, solver: Solver = None) -> Estimate[S]:
+        """How wrong a solution of this problem is, judged by a better one of the next degree.
+
+        For a step in time it covers only the error in space that this one step adds: not that of the steps before,
+        nor that of the time scheme.
+
+        Args:
+            solution: What `solve`, `evolve` or `adapt` gave.
+            solver: For the better solution; under MPI, give the one that `solve` had.
+        """
+        return cast(Estimate[S], estimate(self, solution, solver))
+
+    def adapt(
+        self,
+        tol: float = 1e-4,
+        max_cells: int = 20_000,
+        *,
+        solver: Solver = None,
+        initial: Initial = None,
+        progress: Progress = False,
+    ) -> Iterator[S]:
+        """The steady solution on one mesh after another, each refined where the last was worst.
+
+        Each has its `error_estimate`. The last meets `tol`, or a warning says why not.
+
+        Args:
+            tol: The estimated relative error to reach.
+            max_cells: No mesh has more.
+            solver: As for `solve`.
+            initial: As for `solve`, on the first mesh.
+            progress: True prints a line for each mesh on standard error; a function is called with each iteration.
+        """
+        return cast(Iterator[S], adapt(self, tol, max_cells, solver, initial, progress))
 
     def assembler(self, time: float = 0.0) -> ProblemAssembler:
         """Its forms as SciPy matrices over all the unknowns, with the means to apply its conditions."""

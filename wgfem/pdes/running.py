@@ -14,8 +14,9 @@ from .._errors import ConvergenceError, ProblemError, RoundingError, warn
 from ..solvers import Automatic, LinearSolver, NonlinearSolver, TimeScheme
 from ..solvers.linear.choice import Fastest
 from ..solvers.run import Run, Step
+from ..solvers.stepping.control import check_steps, controlled_steps, equal_steps
 from ..solvers.stepping.schemes import Level, as_scheme
-from ..solvers.stepping.stepper import Stepper, check_steps, consistent, step_times
+from ..solvers.stepping.stepper import Stepper, consistent
 from ..systems.equations import Blocks, Equations
 from ..systems.threads import blas
 from .discrete import solution_of
@@ -40,6 +41,7 @@ class Runner:
             raise ProblemError(f"The solver is {solver!r:.60}. Give an instance, such as solvers.Newton().")
         self.model, self.equations, self.solver, self._progress = model, equations, solver, progress
         self._warned = False
+        self.last_run: Run | None = None
 
     def run(self, stepping: bool = False) -> Run:
         """The system, built and ready to be posed."""
@@ -63,7 +65,7 @@ class Runner:
         model.check_data(0.0)
         model.check_regime(0.0)
         unknowns = initial_levels(model, initial)[-1][1]
-        run = self.run()
+        run = self.last_run = self.run()
         run.pose(0.0)
         x = self._iterate(run, run.conform(run.system.vector(unknowns)))
         if type(model).check_data is Model.check_data:  # or else the problem has judged its data itself
@@ -76,11 +78,17 @@ class Runner:
         return self._checked(solution_of(model, run, run.state(x)))
 
     def evolve(
-        self, dt: float, t_end: float, scheme: str | TimeScheme, initial: Initial, t_start: float | None
+        self,
+        dt: float,
+        t_end: float,
+        scheme: str | TimeScheme,
+        initial: Initial,
+        t_start: float | None,
+        time_tol: float | None,
     ) -> Iterator[Solution]:
         """Not a generator itself, so that bad arguments are refused at the call."""
         model, chosen = self.model, as_scheme(scheme)
-        check_steps(getattr(initial, "time", 0.0) if t_start is None else t_start, dt, t_end)
+        check_steps(getattr(initial, "time", 0.0) if t_start is None else t_start, dt, t_end, time_tol)
         model.check_regime(1 / dt)
         if not self.equations.mass:
             raise ProblemError(
@@ -90,23 +98,32 @@ class Runner:
             initial = {
                 name: part for name, part in model.exact.fields.items() if name in model.checked_spaces
             }
-        given = initial_levels(model, initial, t_start)
+        return self.steps(chosen, initial_levels(model, initial, t_start), dt, t_end, time_tol)
 
-        def steps() -> Iterator[Solution]:
-            stepper, earlier = None, given
-            for time in step_times(given[-1][0], dt, t_end):
-                model.check_data(time)
-                stepper = stepper or self._stepper(chosen, given, dt)
-                run = stepper.run
-                run.history = []
-                level = stepper.attempt(time)
-                stepper.accept(level)
-                earlier = earlier[-max(chosen.order - 1, 1) :]
-                solution = solution_of(model, run, run.state(level.x, self.solver.tol), earlier)
-                earlier = [*earlier, (time, solution.record.unknowns)]
-                yield self._checked(solution)
+    def steps(
+        self,
+        scheme: TimeScheme,
+        earlier: list[tuple[float, Blocks]],
+        dt: float,
+        t_end: float,
+        time_tol: float | None = None,
+    ) -> Iterator[Solution]:
+        stepper = self._stepper(scheme, earlier, dt)
+        run = self.last_run = stepper.run
 
-        return steps()
+        def attempt(time: float) -> Level:
+            self.model.check_data(time)
+            return stepper.attempt(time)
+
+        for level in (
+            controlled_steps(stepper, attempt, dt, t_end, time_tol)
+            if time_tol
+            else equal_steps(stepper, attempt, dt, t_end)
+        ):
+            earlier = earlier[-scheme.order :]
+            solution = solution_of(self.model, run, run.state(level.x, self.solver.tol), earlier)
+            earlier, run.history = [*earlier, (level.time, solution.record.unknowns)], []
+            yield self._checked(solution)
 
     def _stepper(self, scheme: TimeScheme, given: list[tuple[float, Blocks]], dt: float) -> Stepper:
         run = self.run(stepping=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import attrs
 import numpy as np
@@ -43,6 +43,8 @@ class Solution:
     """What it is derived from: `fields`, `unknowns`, `reactions` and the problem's `parameters`."""
     seconds: float | None = None
     """The time that its run had taken by then; None if it was loaded."""
+    error_estimate: Estimate[Any] | None = None
+    """If `adapt` gave it."""
     team: Team = ALONE
 
     saved_as: ClassVar[str] = "plain"
@@ -171,6 +173,30 @@ class Solution:
             f"<{type(self).__name__} on {self.mesh.n_cells} cells at t = {self.time:g}: "
             f"{', '.join(self.fields)}; {self.n_unknowns:,} unknowns{solved}>"
         )
+
+
+S = TypeVar("S", bound=Solution)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Estimate(Generic[S]):
+    """How wrong a solution is."""
+
+    field: str
+    """The one that is measured: the velocity, or a PDE's first field with unknowns on faces."""
+    relative: float
+    """Its estimated L2 error, over its norm."""
+    cells: Array
+    """(n_cells,) each cell's share of that: their squares add up to its square."""
+    better: S
+    """A more accurate solution. Its force, flux or point value less the solution's is that quantity's error."""
+    priorities: Array
+    """(n_cells,) how much of the error, anywhere, each cell causes; they add up to 1. `adapt` refines by these."""
+    covers: str
+    """Which errors it includes, in words."""
+
+    def __repr__(self) -> str:
+        return f"<Estimate: the {self.field} is off by about {self.relative:.1e} of its norm. {self.covers}>"
 
 
 def meter_of(solution: Solution) -> Meter:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from time import perf_counter
 
@@ -17,6 +18,7 @@ from ..systems.elimination import SingularCell
 from ..systems.equations import Equations, State
 from ..systems.linearised import Linearised
 from ..systems.system import ByBatch, Outline, System
+from ..systems.threads import blas
 from .linear.solver import LinearSolver
 
 _UNCHANGED = 1e-10  # after so small an update, the nonlinear forms need not be evaluated again
@@ -72,6 +74,8 @@ class Run:
         """Go to the equations at `time`, with du/dt = rate x - past."""
         self.instant = self.system.instant(time, rate, past)
         self._evaluated = None
+        self.enough: Callable[[Array], float] = lambda x: 0.0
+        """The relative update at x that is well below the error which the equations have anyway."""
         if not 0.9 * rate <= self._scaled_at <= 1.1 * rate:
             self._scaled_at, self._constant = rate, None
             self.kept.clear()
@@ -90,6 +94,16 @@ class Run:
     def scales(self) -> Array:
         """The weights of `norm`: the square roots of the unknowns' stiffnesses."""
         return np.sqrt(self._weights[1][0])
+
+    @contextmanager
+    def linear_part(self) -> Iterator[None]:
+        """Leave the trilinear forms out for a while, where the others can stand alone."""
+        self.strength = 0.0 if self.system.stands_alone(self.instant.rate) else 1.0
+        try:
+            with blas().held():
+                yield
+        finally:
+            self.strength = 1.0
 
     def rest(self) -> Array:
         """Zero, but for what the conditions give."""
@@ -175,7 +189,9 @@ class Run:
     def state(self, x: Array, tol: float | None = None) -> State:
         """Everything that follows from a solution x. Nonlinear forms evaluated within `tol` of it still serve."""
         last = self._evaluated
-        if last is None or self.norm(x - last[0]) > (tol or _UNCHANGED) * self.norm(x):
+        if last is None or self.norm(x - last[0]) > (tol or max(_UNCHANGED, 2 * self.enough(x))) * self.norm(
+            x
+        ):
             last = x, self.system.nonlinear(x, self.instant)
         return self.system.state(x, self.instant, last[1])
 

@@ -157,10 +157,10 @@ class System:
         """Whether the bilinear forms hold every unknown, so that the trilinear ones can be turned down."""
         return all(self.team.gather(all(part.holds_everything(rate) for part in self._parts)))
 
-    def has_mass(self) -> Array:
-        """Whether the time derivative acts on each unknown."""
+    def masses(self) -> Array:
+        """The diagonal of the mass matrix."""
         diagonal = self.each(lambda part: np.broadcast_to(np.abs(diagonals(part.mass)), part.numbers.shape))
-        return self.summed(diagonal) > 0
+        return self.summed(diagonal)
 
     def state(self, x: Array, at: Instant, nonlinear: ByBatch) -> State:
         """Everything that follows from a solution x, at which the trilinear forms have these values."""

@@ -13,7 +13,7 @@ from ..._errors import ConvergenceError, RoundingError, WgfemError
 from ..run import Run
 from .arclength import follow_arc
 from .reuse import Reuse
-from .solver import Newton, NonlinearSolver, check_count
+from .solver import DEFAULT_TOL, Newton, NonlinearSolver, check_count
 
 _ON_THE_WAY = 3e-2  # the tolerance for a solution that only serves as the next first guess
 
@@ -63,6 +63,10 @@ class Automatic(NonlinearSolver):
                 f"which is that fraction of the Reynolds number or its like. {plain.failure}"
             )
         return plain.points[-1][1]
+
+    def stopping_tol(self, system: Run, x: Array) -> float:
+        """In a step in time it is by default well below that step's own error."""
+        return self.tol or max(DEFAULT_TOL, system.enough(x))
 
     def _climb(self, system: Run, reuse: Reuse, final: bool) -> _Path:
         """Follow the solution as far as it goes, from where a lower degree got to."""

@@ -9,7 +9,7 @@ from ..._errors import ConvergenceError, RoundingError, warn
 from ...systems.condensation import Jacobian
 from ..run import Run
 from .anderson import Anderson
-from .solver import DEFAULT_TOL, NonlinearSolver, gave_up
+from .solver import NonlinearSolver, gave_up
 
 _NEAR = 0.15  # a correction this small, relative to the solution, is within reach of Newton's method
 _ROUGH, _FINE = (
@@ -120,7 +120,7 @@ class Reuse:
                 return attrs.evolve(lap, x=x, converged=True)
             if len(run.history) >= limit:
                 raise gave_up(solver, run)
-            digits = math.log10(run.history[-1].update / (solver.tol or DEFAULT_TOL))
+            digits = math.log10(run.history[-1].update / solver.stopping_tol(run, x))
             if not self._worth_keeping(sizes, digits, exact or max(sizes) < patient_below * begun):
                 return lap
             residual = run.residual(x)

@@ -59,6 +59,10 @@ class NonlinearSolver(Abstract):
     def solve(self, system: Run, x: Array) -> Array:
         """The vector at which `system.residual` vanishes, from the first guess x."""
 
+    def stopping_tol(self, system: Run, x: Array) -> float:
+        """The relative update to stop at."""
+        return self.tol or DEFAULT_TOL
+
     def converged(self, system: Run, x: Array, update: Array) -> bool:
         """Record the iteration that led to x, and say whether it meets the tolerances: both, if both are given."""
         size = system.record(x, update)
@@ -66,7 +70,7 @@ class NonlinearSolver(Abstract):
             raise ConvergenceError(f"{type(self).__name__} diverged: its update is no longer finite.")
         if self.absolute_tol is not None:
             return size <= (self.tol or 1) and system.distance(system, x - update, x) <= self.absolute_tol
-        if size <= (self.tol or DEFAULT_TOL):
+        if size <= self.stopping_tol(system, x):
             return True
         if size > 1e-2:
             return False

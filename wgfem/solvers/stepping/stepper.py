@@ -3,39 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..._abstract import blaming
 from ..._arrays import Array
-from ..._errors import ProblemError
-from ...systems.threads import blas
 from ..run import Run
-from .schemes import Level, TimeScheme
+from .schemes import Level, TimeScheme, lagrange
 
 _REMEMBERED = 8  # the levels that a first guess is extrapolated from
-
-
-def check_steps(start: float, dt: float, t_end: float) -> None:
-    if not isinstance(start, int | float | np.number) or not math.isfinite(start):
-        raise ProblemError(f"The start t_start is {start!r}; it must be a finite int or float.")
-    if not isinstance(dt, int | float | np.number) or not 0 < dt < math.inf:
-        raise ProblemError(f"The time step dt is {dt!r}; it must be a positive int or float.")
-    if not isinstance(t_end, int | float | np.number) or not start - 1e-6 * dt <= t_end < math.inf:
-        raise ProblemError(
-            f"The end time t_end is {t_end!r}; it must be a number after the start, t = {start:g}."
-        )
-    if dt < 1e-12 * max(abs(start), abs(t_end)):
-        raise ProblemError(
-            f"The time step dt = {dt:g} is lost to rounding near t = {t_end:g}. Take a larger one."
-        )
-
-
-def step_times(start: float, dt: float, t_end: float) -> Iterator[float]:
-    """The end of each step. The last is shortened, if need be, to end at `t_end`."""
-    count = math.ceil((t_end - start) / dt - 1e-6)
-    return (float(start + step * dt if step < count else t_end) for step in range(1, count + 1))
+_BELOW_ERROR, _LOOSEST = 0.1, 1e-4  # a step's last update, beside its own error and beside the solution
 
 
 def consistent(run: Run, level: Level, dt: float) -> Level:
@@ -45,22 +23,18 @@ def consistent(run: Run, level: Level, dt: float) -> Level:
     """
     rate = 1e13 / dt
     run.pose(level.time, rate, rate * level.x)
-    held = run.system.has_mass()
+    held = run.system.masses() > 0
     x = run.conform(level.x * held)
-    run.strength = 0.0
-    try:
+    with run.linear_part():
         if not run.norm(x) or run.dual_norm(residual := run.residual(x)) <= 1e-11 * run.norm(x):
             return level
-        with blas().held():
-            jacobian = run.linearise(x)
-            for _ in range(10):
-                update = jacobian.solve(residual, 1e-6)
-                x -= update
-                if run.norm(update) <= 1e-9 * run.norm(x):
-                    break
-                residual = run.residual(x)
-    finally:
-        run.strength = 1.0
+        jacobian = run.linearise(x)
+        for _ in range(10):
+            update = jacobian.solve(residual, 1e-6)
+            x -= update
+            if run.norm(update) <= 1e-9 * run.norm(x):
+                break
+            residual = run.residual(x)
     return Level(level.time, np.where(held, x, level.x))
 
 
@@ -84,6 +58,9 @@ class Stepper:
             if not 0 < rate < math.inf or np.shape(past) != last.x.shape:
                 raise ValueError("solve(time, rate, past) needs a positive rate, and a past like a level's x")
             run.pose(time, rate, past)
+            if len(known) > self.scheme.order and time > last.time:
+                error = self.error(time)
+                run.enough = lambda x: min(_BELOW_ERROR * run.norm(error(x)) / (run.norm(x) or 1), _LOOSEST)
             solved.append(self._iterate(run.conform(extrapolate(time, known, run.norm))))
             return solved[-1]
 
@@ -95,6 +72,14 @@ class Stepper:
             rate = run.instant.rate if solved else 1 / (time - last.time)
             run.pose(time, rate, rate * x - (x - last.x) / (time - last.time))
         return Level(time, x, run.instant.slope(x))
+
+    def error(self, time: float) -> Callable[[Array], Array]:
+        """From the unknowns at `time`, where the run is posed, that step's own error, by Milne's device."""
+        levels = self.levels[-self.scheme.order - 1 :]
+        weights = lagrange(time, [level.time for level in levels])
+        predicted = np.array(weights) @ np.array([level.x for level in levels])
+        share = 1 / max(self.run.instant.rate * (time - levels[0].time), 1)
+        return lambda x: share * (x - predicted)
 
     def accept(self, level: Level) -> None:
         self.levels = [*self.levels, level][-_REMEMBERED:]
