@@ -118,7 +118,8 @@ def _values(data: Data, points: Array, time: float) -> Array:
         if hasattr(data, "tolist"):
             column = len(data.shape) == 2 and 1 in data.shape
             return _values(list(data) if column else data.tolist(), points, time)
-        return _stack(_call(compiled(data, len(points)), [*points, time], {}), points.shape[1])
+        times = np.broadcast_to(time, points.shape[1])  # sympy stacks the operands of &, | and Max
+        return _stack(_call(compiled(data, len(points)), [*points, times], {}), points.shape[1])
     if callable(data):
         return _stack(_call_with_coordinates(data, points, time), points.shape[1])
     if isinstance(data, tuple | list) or (isinstance(data, np.ndarray) and data.ndim):

@@ -1,8 +1,10 @@
 """Writing files whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +12,7 @@ from pathlib import Path
 from ._errors import WgfemError
 
 PathLike = str | os.PathLike[str]
+_PAUSES = [0.01 * 2**n for n in range(10)]  # seconds; ten in all
 
 
 def to_path(path: object, error: type[WgfemError] = WgfemError) -> Path:
@@ -33,7 +36,22 @@ def replacing(path: PathLike) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        _rename(draft, target, path)
+
+
+def _rename(draft: Path, target: Path, path: PathLike) -> None:
+    """Windows replaces no file that is open, as a viewer's or a virus scanner's often is for a moment."""
+    for pause in (*_PAUSES, None):
+        try:
+            os.replace(draft, target)
+            return
+        except PermissionError as error:
+            if pause is None:
+                raise WgfemError(
+                    f"Cannot replace {path}: {error.strerror or error}. It is unchanged. If another program has it "
+                    "open, close it there; otherwise choose another name."
+                ) from error
+            time.sleep(pause)
 
 
 @contextmanager
@@ -54,7 +72,8 @@ def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise WgfemError(
             f"Cannot write {path}: {error.strerror or error}. Any earlier file of that name is unchanged; "
-            "free some space or choose another place."
+            f"{'free some space or ' * full}choose another place."
         ) from error

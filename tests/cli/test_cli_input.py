@@ -5,6 +5,7 @@ import json
 import os
 import random
 import re
+import sys
 import tomllib
 import unicodedata
 from importlib import resources
@@ -55,6 +56,9 @@ MISTAKES = [  # what is replaced, by what, and what the message must say
     ("n = 2", 'n = 2\nboundaries = { a = "x < -1" }', "no boundary face"),
     ("n = 2", 'n = 2\nboundaries = { a = ["lft"] }', "Did you mean 'left'"),
     ('"rectangles"', '"rectangle"', "Did you mean 'rectangles'"),
+    ('"rectangles"', '""', "Known: 'rectangles'"),
+    ('"rectangles"\nn = 2', '"voronoi"\nn_cells = 9\nsmoothing = 1e12', "from 0 to 10000"),
+    ("viscosity", '"#".' * 100_000 + "a", "nests too deeply"),
     ("left =", "lefft =", "Did you mean 'left'"),
     ('"*" =', "top =", "in 'bottom'"),
     ("traction", "tracton", "Did you mean 'traction'"),
@@ -292,3 +296,25 @@ def test_fuzzed_bytes_give_a_case_or_a_message(tmp_path):
         except WgfemError:
             outcomes.add(WgfemError)
     assert outcomes == {Case, WgfemError}
+
+
+def test_dots_in_comments_and_text_are_no_nesting(wgfem):
+    words = ".".join("a" * 40)
+    assert wgfem.solve(f"# it's {words}\n{CHANNEL}file = '{words}.vtu' # \"{words}", "--check")["cells"] == 4
+
+
+def test_names_that_differ_get_headings_that_differ(wgfem):
+    wgfem.solve(
+        changed(CHANNEL, '["right"]', '{ "a,b" = "left", "a;b" = "right", a_b_2 = "top" }') + 'csv = "u.csv"'
+    )
+    heading = Path("u.csv").read_text().partition("\n")[0].split(",")
+    assert heading[3] == "flux_a_b" and len(set(heading)) == len(heading) == 9
+
+
+def test_petsc_sees_only_its_own_arguments(wgfem, monkeypatch):
+    seen = []
+    monkeypatch.setattr(sys, "argv", ["wgfem", "solve", "case.toml", "--json"])
+    monkeypatch.setattr("wgfem.solvers.PETSc", lambda options: seen.append(sys.argv))
+    wgfem.solve(CHANNEL, "--check")
+    assert wgfem("solve", "case.toml", "--json", "--check", "--", "-ksp_view").status == 0
+    assert seen == [["wgfem", "-ksp_view"]] and sys.argv[-1] == "--json"

@@ -160,3 +160,14 @@ def test_a_signal_leaves_a_checkpoint_and_no_traceback(wgfem, name):
     wgfem.solve(changed(CAVITY, "end = 1", f"end = {steps / 10}"), "--restart")
     assert rows()[:, 0] == approx(np.arange(1, steps + 1) / 10)
     assert frames() == approx(np.arange(3, steps + 1, 3) / 10)
+
+
+def test_an_animation_and_that_of_a_restart(wgfem):
+    from PIL import Image
+
+    text = CAVITY + 'animation = { file = "run.gif", field = "pressure", every = 4, fps = 2, aspect = 0.1 }'
+    wgfem.solve(changed(text, "end = 1", "end = 0.8"))
+    assert "run-from-0.8.gif" in wgfem.solve(changed(text, "end = 1", "end = 1.2"), "--restart")["files"]
+    for name, count in {"run.gif": 2, "run-from-0.8.gif": 1}.items():
+        with Image.open(name) as film:
+            assert (film.n_frames, film.info["duration"]) == (count, 500)

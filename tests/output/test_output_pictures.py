@@ -256,7 +256,7 @@ def test_no_backend_is_needed(tmp_path, monkeypatch):
         ("triangles", {"ax": [1]}, "one matplotlib Axes"),
         ("triangles", {"plane": "z"}, "mesh is 2D"),
         ("triangles", {"title": "$a_$"}, "Cannot draw"),
-        ("triangles", {"path": "pressure"}, r"must end in \.png or \.pdf or \.svg"),
+        ("triangles", {"path": "pressure"}, "write field='pressure'"),
         ("boxes", {"plane": "w"}, "an axis and a place"),
         ("boxes", {"plane": ("z", 2)}, "from 0 to 1"),
         ("boxes", {"field": "stream_function"}, "Unknown field"),
@@ -267,3 +267,25 @@ def test_refusals(name, options, message, tmp_path, monkeypatch):
     with pytest.raises(wgfem.WgfemError, match=message):
         stokes(name, 1).plot(**{"path": "a.png", "dpi": 20, **options})
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("low, high", [(-0.015, 0.13), (-0.13, 0.015)])
+def test_a_field_that_barely_changes_sign_gets_the_whole_of_a_plain_map(low, high):
+    assert colour_scale(np.linspace(low, high, 99), None, None)[2].name == "viridis"
+
+
+def test_control_characters_leave_an_svg_well_formed(tmp_path):
+    mesh = meshes.rectangles(1).with_boundary("a\x01b", lambda x, y: x < 0.1)
+    mesh.plot(tmp_path / "a.svg", title="\x1b", dpi=20)
+    ElementTree.parse(tmp_path / "a.svg")
+    assert r"a\x01b" in (tmp_path / "a.svg").read_text()
+
+
+def test_the_help_explains_every_option():
+    import attrs
+
+    from wgfem.output.sheets import FieldOptions
+
+    assert [
+        name for name in attrs.fields_dict(FieldOptions) if f" {name}: " not in wgfem.Solution.plot.__doc__
+    ] == []

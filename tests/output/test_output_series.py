@@ -196,3 +196,22 @@ def test_a_series_goes_on_after_a_full_disk(room, steps, tmp_path):
     assert times(series.path) == [0.1]
     series.write(steps[1])
     assert times(series.path) == [0.1, 0.2]
+
+
+@pytest.mark.parametrize("refusals", [3, 99])
+def test_a_file_that_a_viewer_holds_open_is_waited_for(refusals, tmp_path, monkeypatch):
+    first, second = warming(1, 2)
+    series, replace, pauses = TimeSeries(tmp_path / "a.pvd"), os.replace, []
+    series.write(first)
+
+    def as_on_windows(draft, target):
+        if target.suffix == ".pvd" and len(pauses) < refusals:
+            raise PermissionError(13, "Access is denied")
+        replace(draft, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    monkeypatch.setattr("time.sleep", pauses.append)
+    held = pytest.raises(wgfem.WgfemError, match="another program has it open")
+    with held if refusals > 3 else contextlib.nullcontext():
+        series.write(second)
+    assert len(list(ElementTree.parse(tmp_path / "a.pvd").iter("DataSet"))) == 1 + (refusals == 3)

@@ -125,7 +125,7 @@ def test_convex_cells_stay_whole_at_low_degree(name, kind, tmp_path):
     solution = stokes(name, 0 if kind == POLYGON else 1)
     grid = written(solution, tmp_path)
     assert kind in types(grid) and (kind == POLYGON or types(grid) == {kind})
-    np.testing.assert_array_equal(arrays(grid.GetCellData())["cell"], np.arange(solution.mesh.n_cells))
+    assert sorted(arrays(grid.GetCellData())["cell"]) == list(range(solution.mesh.n_cells))
 
 
 def test_high_degree_in_space_gives_tetrahedra(tmp_path):
@@ -210,3 +210,31 @@ def test_refusals(name, subdivisions, message, tmp_path):
 def test_a_huge_file_is_refused_at_once(tmp_path):
     with pytest.raises(wgfem.WgfemError, match="Ask for fewer"):
         write_fields(tmp_path / "a.vtu", meshes.boxes(5), {}, 0.0, 100)
+
+
+def warped(x, y, z):
+    return x + 0.2 * y * z, y + 0.1 * x * z * z, z + 0.2 * x * y
+
+
+@pytest.mark.parametrize("mesh", [meshes.prisms(3), meshes.boxes(3).mapped(warped), meshes.hexagons(3)])
+def test_meshio_finds_each_cells_data_and_vtk_its_measure(mesh, tmp_path):
+    import meshio
+
+    write_fields(tmp_path / "a.vtu", mesh, {"number": numbered(mesh)}, 0.0, 0)
+    read = meshio.read(tmp_path / "a.vtu")
+    for block, cells in zip(read.cells, read.cell_data["cell"], strict=True):
+        corners = [np.ravel(piece[0])[0] for piece in block.data]
+        np.testing.assert_allclose(read.point_data["number"][corners], cells, atol=1e-9)
+    grid = read_vtu(tmp_path / "a.vtu")
+    sizes = np.bincount(arrays(grid.GetCellData())["cell"], measures(grid, mesh.dim))
+    np.testing.assert_allclose(sizes, mesh.cell_measures, 1e-6)
+
+
+def test_arrays_with_no_name_get_one(tmp_path):
+    base = meshes.rectangles(1)
+    mesh = meshes.PolygonMesh(base.points, base.cells, cell_data={"": [7]})
+    write_fields(tmp_path / "a.vtu", mesh, {"": numbered(mesh)}, 0.0, 0)
+    grid = read_vtu(tmp_path / "a.vtu")
+    assert arrays(grid.GetCellData())["unnamed"] == [7] and "unnamed" in arrays(grid.GetPointData())
+    mesh.write(tmp_path / "b.vtu")
+    read_vtu(tmp_path / "b.vtu")

@@ -97,3 +97,14 @@ def test_problems_are_values():
     problem = NavierStokesPseudostress(MESH, boundary=boundary)
     boundary.clear()
     assert problem.boundary == LID
+
+
+def test_a_test_of_both_the_place_and_the_time():
+    import sympy
+
+    from wgfem._data import evaluate
+
+    x, t = sympy.symbols("x t")
+    pulse = sympy.Piecewise((1, (x < 0.5) & (t < 1)), (0, True))
+    found = [evaluate(pulse, np.array([[0.2, 0.7], [0, 0]]), "it", time=time).tolist() for time in (0.5, 2)]
+    assert found == [[1, 0], [0, 0]]

@@ -69,7 +69,7 @@ def _run(arguments: list[str], as_json: bool, rank: int) -> Report:
     if rank and options.command != "solve":
         return Report({}, [])
     command = importlib.import_module(f".{options.command}", __package__)
-    with terminal.stdout_kept_clear() if as_json else contextlib.nullcontext():
+    with terminal.stdout_kept_clear() if as_json else contextlib.nullcontext(), _showing_only(petsc):
         report: Report = command.run(options)
     return report
 
@@ -216,6 +216,16 @@ def _parser() -> tuple[_Parser, dict[str | None, list[str]]]:
     for each in parsers.values():
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     return parser, {name: list(each._option_string_actions) for name, each in parsers.items()}
+
+
+@contextlib.contextmanager
+def _showing_only(arguments: list[str]) -> Iterator[None]:
+    """PETSc reads sys.argv as it starts, and at the end complains of the options that it had no use for."""
+    whole, sys.argv = sys.argv, [*sys.argv[:1], *arguments]
+    try:
+        yield
+    finally:
+        sys.argv = whole
 
 
 @contextlib.contextmanager

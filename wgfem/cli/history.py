@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 from collections.abc import Sequence
@@ -19,7 +20,12 @@ class History:
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._path = path
         # Each heading begins with a word of ours, and holds nothing at which a spreadsheet would split it.
-        self._header = ["time", *(re.sub('[,;"]', "_", plain(column)) for column in columns)]
+        headings = dict.fromkeys(["time"])
+        for column in columns:
+            heading = re.sub('[,;"]', "_", plain(column))
+            numbered = (heading + f"_{number}" * (number > 1) for number in itertools.count(1))
+            headings[next(name for name in numbered if name not in headings)] = None
+        self._header = list(headings)
         self._pending: list[list[str]] | None = [self._header]
 
     def resume(self, time: float, slack: float) -> None:

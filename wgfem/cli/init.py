@@ -80,7 +80,7 @@ def _channel_with_cylinder() -> Mesh:
     """The domain of Schäfer and Turek's benchmark."""
     import shapely
 
-    domain = shapely.box(0, 0, 2.2, 0.41).difference(shapely.Point(0.2, 0.2).buffer(0.05, quad_segs=32))
+    domain = shapely.box(0, 0, 2.2, 0.41).difference(shapely.Point(0.2, 0.2).buffer(0.05, quad_segs=8))
     mesh = meshes.voronoi(
         700, domain=domain, size=lambda x, y: np.minimum(np.hypot(x - 0.2, y - 0.2) - 0.02, 0.4)
     )

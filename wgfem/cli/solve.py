@@ -47,8 +47,15 @@ def run(options: argparse.Namespace) -> Report:
     result = job.result()
     found = job.measure(result)
     facts |= {"time": result.whole.time if last.time else None, "iterations": job.iterations}
-    facts |= {"seconds": time.perf_counter() - began, "fields": list(result.whole.fields)}
-    lines = [f"Solved {case.path}: {_size(plan, facts)}, {job.iterations:,} iterations.", *_table(found)]
+    computed = result.solutions[-len(plan.stages) :]
+    facts |= {"fields": list(result.whole.fields), "unknowns": sum(part.n_unknowns for part in computed)}
+    facts["seconds"] = time.perf_counter() - began
+    lines = [
+        f"Solved {case.path}: {_size(plan, facts)}.",
+        f"{', '.join(facts['fields']).capitalize()}: {facts['unknowns']:,} unknowns, "
+        f"{job.iterations:,} iterations, {facts['seconds']:,.1f} s.",
+        *_table(found),
+    ]
     files = [path for path in plan.output.paths if path.exists()]
     if files:
         lines.append(f"Wrote {', '.join(map(str, files))}.")

@@ -89,8 +89,10 @@ def progress(
     """A function to call with each iteration. It draws on a terminal, or logs if `verbose`, or does nothing."""
 
     def describe(step: Step) -> str:
-        where = f"t = {step.time:.6g}" if span else f"degree {step.degree}, nonlinearity {step.strength:.3g}"
-        return f"{where}, update {step.update:.1e}"
+        where = f"t = {step.time:.6g}" if span else f"degree {step.degree}"
+        eased = f", convection at {step.strength:.1%}" * (step.strength < 1)
+        inner = f", {step.linear_iterations} linear iterations" * bool(step.linear_iterations)
+        return f"{where}{eased}, update {step.update:.1e}{inner}"
 
     if verbose or not (speaks and sys.stderr and sys.stderr.isatty()):
         yield lambda step: tell(describe(step)) if verbose else None

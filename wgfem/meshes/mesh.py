@@ -16,6 +16,7 @@ from .._arrays import Array, Ragged, read_only
 from .._data import Data, evaluate
 from .._errors import MeshError, some
 from .._files import PathLike
+from .._hooks import HOOKS
 from .adaptation.agglomeration import agglomeration, pooled
 from .adaptation.draft import Draft
 from .adaptation.refinement import as_cells, refinement, translates
@@ -32,6 +33,8 @@ from .topology import Topology
 
 if TYPE_CHECKING:
     import meshio
+    import pyvista
+    from matplotlib.figure import Figure
 
 M = TypeVar("M", bound="Mesh")
 
@@ -249,6 +252,22 @@ class Mesh(Abstract):
         The faces of the `boundaries` follow in blocks of their own, with their names as cell sets too.
         """
         return to_meshio(self._topology, self.boundaries if boundaries else {}, self.regions, self.cell_data)
+
+    def to_pyvista(self) -> pyvista.UnstructuredGrid:
+        """The cells, with regions and cell data. Those of a curved mesh come in pieces, numbered by "cell"."""
+        return HOOKS["pyvista"](self)
+
+    def plot(self, path: PathLike | None = None, **options: object) -> Figure:
+        """Draw the cells, with the regions and named boundaries in colour, and return the matplotlib figure.
+
+        Args:
+            path: A .png, .pdf or .svg file; by default nothing is written.
+            options: `window`, `plane`, `aspect`, `title`, `dpi` and `ax`, as for `Solution.plot`; `legend=False`.
+        """
+        return HOOKS["plot mesh"](self, path, **options)
+
+    def _repr_html_(self) -> str | None:
+        return HOOKS["html"](self, self, self.plot)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n_cells} cells, boundaries {list(self.boundaries)}>"

@@ -71,7 +71,7 @@ def follow_edges(
         _EDGES[edge, 1], None
     ]
     blends = np.zeros((len(numbers), *shifts.shape[1:]))
-    factors = first * second / np.maximum(s * (1 - s), 1e-300)
+    factors = first * second / np.maximum(s * (1 - s), 1e-9)  # at the edge's ends both are only rounding
     np.add.at(blends, tile, factors[..., None] * (lagrange(at) @ shifts[source]))
     return tiles.values, blends
 

@@ -8,6 +8,7 @@ from .._arrays import Array
 from .._errors import WgfemError, unknown
 
 _TAIL = 0.01  # the share of the picture, at either end of the range, that a singularity may saturate
+_BOTH_SIGNS = 0.25  # how far the weaker sign must reach, or else most of a diverging map would lie unused
 
 
 def colour_scale(image: Array, limits: Any, cmap: Any) -> tuple[float, float, Any, str]:
@@ -61,7 +62,7 @@ def _as_map(cmap: Any, low: float, high: float, signed: bool) -> Any:
             )
         return colormaps[cmap]
     size = max(-low, high)
-    if not signed or high < -0.03 * size or -low < 0.03 * size:
+    if not signed or min(-low, high) < _BOTH_SIGNS * size:
         return colormaps["viridis"]
     # Only part of the map is used, so that zero is white and equal sizes are equally dark on both sides.
     return colors.ListedColormap(

@@ -7,19 +7,21 @@ import numpy as np
 
 from .._arrays import Array
 from .._files import PathLike
-from .sheets import save_figure
+from .sheets import legible, new_axes, save_figure
 
 
 def plot_errors(
     path: PathLike | None, h: Array, errors: Mapping[str, Array], rates: Mapping[str, Array], ax: Any
 ) -> Any:
-    from matplotlib.figure import Figure
-
-    ax = Figure((5, 4), layout="constrained").add_subplot() if ax is None else ax
+    ax = new_axes((5, 4), "constrained") if ax is None else ax
     for number, (name, row) in enumerate(errors.items()):
         last = "".join(f", rate {rate:.2f}" for rate in rates[name][-1:] if np.isfinite(rate))
         ax.loglog(
-            h, np.where(row > 0, row, np.nan), marker="os^vD<>"[number % 7], markersize=4, label=name + last
+            h,
+            np.where(row > 0, row, np.nan),
+            marker="os^vD<>"[number % 7],
+            markersize=4,
+            label=legible(name).replace("$", r"\$") + last,
         )
     ax.set(xlabel="$h$", ylabel="error")
     ax.set_xticks(h, [f"{size:.2g}" for size in h])

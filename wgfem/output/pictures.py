@@ -10,7 +10,6 @@ import numpy as np
 from .._arrays import Array
 from .._errors import WgfemError, unknown
 from .._files import PathLike
-from .._hooks import HOOKS
 from ..meshes import Mesh
 from ..spaces.fields import Field
 from .colours import colour_scale
@@ -28,6 +27,11 @@ def plot_fields(
     path: PathLike | None, mesh: Mesh, drawable: Drawable, field: str | None = None, **options: Any
 ) -> Any:
     """Draw a field, one of its components, "speed", "mesh" or some cell data, and return the figure."""
+    if isinstance(path, str) and field is None and path.isidentifier():
+        raise WgfemError(
+            f"{path!r} is taken for the name of a file, which must end in .png, .pdf or .svg. "
+            f"To choose what is drawn, write field={path!r}."
+        )
     if isinstance(field, str) and field == "mesh" and field not in drawable:
         return plot_mesh(mesh, path, **options)
     chosen: FieldOptions = as_options(FieldOptions, options)
@@ -238,6 +242,3 @@ def plot_field(field: Field, path: PathLike | None = None, **options: Any) -> An
     return plot_fields(
         path, field.mesh, {"value": abs(field) if field.shape else field}, "value", **{"label": "", **options}
     )
-
-
-HOOKS["plot field"] = plot_field

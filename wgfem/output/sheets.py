@@ -89,16 +89,12 @@ class Sheet:
 
     @functools.cached_property
     def ax(self) -> Any:
-        from matplotlib.figure import Figure
-
         if self._options.ax is not None:
             return self._options.ax
         ratio = self.view.ratio
         width = min(4 * math.sqrt(ratio), 10, 7 * ratio)  # inches
         margins = (0.8, 1.6) if self.wide else (1.8, 0.9)
-        figure = Figure((width + margins[0], width / ratio + margins[1]), layout="compressed")
-        vars(figure)["_repr_png_"] = functools.partial(_rendered, figure, ".png", 100)  # notebooks show it
-        return figure.add_subplot()
+        return new_axes((width + margins[0], width / ratio + margins[1]), "compressed")
 
     def image(self, values: Array, **style: Any) -> Any:
         return self.ax.imshow(values, origin="lower", extent=self.view.window.ravel(), **style)
@@ -134,9 +130,18 @@ class Sheet:
             if box is None:
                 figure.draw_without_rendering()
                 box = figure.get_tightbbox().padded(0.1)
-            return io.BytesIO(_rendered(figure, ".png", self._options.dpi, box)), box
+            return io.BytesIO(rendered(figure, ".png", self._options.dpi, box)), box
         except ValueError as error:
             raise WgfemError(f"Cannot draw the frame: {str(error).strip()}") from None
+
+
+def new_axes(inches: tuple[float, float], layout: Any) -> Any:
+    """On a figure that a notebook shows, though pyplot knows nothing of it."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(inches, layout=layout)
+    vars(figure)["_repr_png_"] = functools.partial(rendered, figure, ".png", 100)
+    return figure.add_subplot()
 
 
 def legible(text: object) -> str:
@@ -147,14 +152,14 @@ def legible(text: object) -> str:
 def save_figure(figure: Any, path: PathLike, dpi: float = _DPI) -> None:
     suffix = as_path(path, list(_UNDATED)).suffix.lower()
     try:  # in memory, since matplotlib's writers stumble when a disk is full
-        picture = _rendered(figure, suffix, dpi)
+        picture = rendered(figure, suffix, dpi)
     except ValueError as error:  # such as a title with a formula that cannot be set
         raise WgfemError(f"Cannot draw {path}: {str(error).strip()}") from None
     with replacing(path) as draft:
         draft.write_bytes(picture)
 
 
-def _rendered(figure: Any, suffix: str, dpi: float, box: Any = "tight") -> bytes:
+def rendered(figure: Any, suffix: str, dpi: float, box: Any = "tight") -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format=suffix[1:], dpi=dpi, bbox_inches=box, metadata=_UNDATED[suffix])
     return stream.getvalue()

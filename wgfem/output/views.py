@@ -12,6 +12,7 @@ from ..meshes.locate import CHUNK, Locator
 from ..meshes.mesh import topology_of
 from ..meshes.topology import resolution
 from ..spaces.fields import Field
+from .simplices import face_pieces, parts_for_curves
 
 AXES = "xyz"
 _PIXELS = {2: 500_000, 3: 250_000}
@@ -24,7 +25,9 @@ class View:
         self, mesh: Mesh, window: Any, plane: Any, aspect: float | None, detail: float = 1.0
     ) -> None:
         self.mesh = mesh
-        used = topology_of(mesh).points[topology_of(mesh).faces.values]
+        topology, outer = topology_of(mesh), mesh.boundary_faces
+        self._parts = parts_for_curves(topology) * (3 if mesh.dim == 2 else 2)
+        used = face_pieces(topology, outer, self._parts).reshape(-1, mesh.dim)
         self._extent = np.stack([used.min(axis=0), used.max(axis=0)], axis=1)  # (d, 2)
         self.normal, self.level = self._as_plane(plane)
         self.axes = [axis for axis in range(mesh.dim) if axis != self.normal]
@@ -65,7 +68,13 @@ class View:
 
     def lines(self, faces: Array) -> Array:
         """(n, 2, 2) the segments in which these faces meet the picture."""
-        corners = topology_of(self.mesh).face_simplices.take(faces).values
+        topology = topology_of(self.mesh)
+        if (
+            self.normal is not None and topology.curves is not None
+        ):  # only those near the slice are worth cutting up
+            gaps = np.abs(topology.face_centroids[faces, self.normal] - self.level)
+            faces = faces[gaps <= 2 * topology.cell_diameters[topology.face_cells[faces, 0]]]
+        corners = face_pieces(topology, faces, self._parts)
         if self.normal is not None:
             low, high = self._extent[self.normal]
             # Faces that lie in the plane have no one line; a hair towards the middle, none does.

@@ -1,13 +1,12 @@
 """Fields as a VTU file that ParaView shows as they are: with their jumps and their degree."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .._errors import WgfemError, WgfemWarning
+from .._errors import WgfemError, warn
 from .._files import PathLike
 from ..meshes import Mesh
 from ..meshes.formats.vtk.vtu_writer import write_vtu
@@ -16,6 +15,7 @@ from ..spaces.fields import Field
 from .names import as_path
 from .pieces import cut, default_subdivisions, most_points
 
+_UNNAMED = "unnamed"  # VTK reads no file in which an array has no name
 TOO_MANY = 30_000_000  # points; their file would take several gigabytes
 
 
@@ -29,7 +29,7 @@ def write_fields(
     """Write the file whole or not at all.
 
     The triangles or tetrahedra that tile each cell have their edges cut into `subdivisions` parts.
-    With 0, convex cells are written as they are. By default the number follows from the fields' degree.
+    With 0, flat convex cells are written as they are. By default the number follows from the fields' degree.
     """
     path, topology = as_path(path, [".vtu"]), topology_of(mesh)
     check_subdivisions(subdivisions)
@@ -46,10 +46,10 @@ def write_fields(
         pieces.points,
         pieces.corners,
         point_data={
-            name: _in_space(field.in_cells(pieces.point_cells, pieces.points), mesh.dim)
+            name or _UNNAMED: _in_space(field.in_cells(pieces.point_cells, pieces.points), mesh.dim)
             for name, field in fields.items()
         },
-        cell_data={name: values[pieces.cells] for name, values in _cell_arrays(mesh).items()},
+        cell_data={name: values[pieces.cells] for name, values in cell_arrays(mesh).items()},
         field_data={"TimeValue": float(time)},
     )
 
@@ -70,15 +70,15 @@ def _in_space(values: Array, dim: int) -> Array:
     return values
 
 
-def _cell_arrays(mesh: Mesh) -> dict[str, Array]:
+def cell_arrays(mesh: Mesh) -> dict[str, Array]:
     arrays = {"cell": np.arange(mesh.n_cells)}
     for name, cells in mesh.regions.items():
         arrays[f"region:{name}"] = np.bincount(cells, minlength=mesh.n_cells).astype(np.uint8)
     for name, values in mesh.cell_data.items():
         if values.dtype.kind not in "biuf" or not values.size:
-            message = f"The cell data {name!r} is left out of the VTU file, which holds only real numbers."
-            warnings.warn(message, WgfemWarning, stacklevel=6)
+            warn(f"The cell data {name!r} is left out, since VTK gets only real numbers.")
             continue
+        name = name or _UNNAMED
         while name in arrays:
             name += " (mesh)"
         arrays[name] = values

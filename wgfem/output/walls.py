@@ -11,7 +11,7 @@ from ..meshes.formats.vtk.vtu_writer import write_vtu
 from ..meshes.mesh import topology_of
 from ..meshes.topology import area_vectors
 from .names import as_path
-from .pieces import face_points, lattice
+from .simplices import face_points, lattice, parts_for_curves
 from .tables import components, write_table
 
 _CHORDS = 8  # that measure the length of half a part of a face
@@ -21,8 +21,10 @@ OnFaces = Callable[[Array, Array, Array], Array]
 
 
 def write_wall(path: PathLike, mesh: Mesh, faces: Array, name: str, vector: OnFaces, parts: int) -> None:
-    """Write it whole or not at all. The edges of the faces are cut into so many `parts`."""
+    """Write it whole or not at all. The edges of the faces are cut into at least so many `parts`."""
     path = as_path(path, [".csv", ".vtu"])
+    if topology_of(mesh).curved_faces[faces].any():
+        parts = max(parts, parts_for_curves(topology_of(mesh)))
     nodes, pattern = lattice(mesh.dim - 1, parts)
     if path.suffix.lower() == ".vtu":
         owners, points, _, values = _sampled(mesh, faces, nodes / parts, vector)

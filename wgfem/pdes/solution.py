@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import attrs
@@ -16,13 +16,17 @@ from .._files import PathLike
 from .._team import ALONE, Team
 from ..meshes import Mesh
 from ..meshes.mesh import same_mesh, topology_of
+from ..output.pictures import plot_fields
 from ..output.states import Record, write_state
+from ..output.viewers import as_html, fields_to_pyvista
+from ..output.vtu import write_fields
 from ..solvers.run import Step
 from ..spaces.fields import Field
 from .norms import Meter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pyvista import UnstructuredGrid
 
 Names = str | Iterable[str]
 
@@ -119,8 +123,6 @@ class Solution:
             subdivisions: Into how many parts to cut the edges of each cell's simplices; 0 keeps convex cells whole.
             fields: More fields to write, by name.
         """
-        from ..output.vtu import write_fields
-
         more = {} if fields is None else fields
         if not isinstance(more, Mapping) or not all(
             isinstance(f, Field) and same_mesh(f.mesh, self.mesh) for f in more.values()
@@ -135,12 +137,31 @@ class Solution:
     def plot(self, path: PathLike | None = None, field: str | None = None, **options: Any) -> Figure | None:
         """Draw a field, by default the speed with streamlines, and return the matplotlib figure.
 
-        `field` is a name, a component such as "velocity_x" or "pseudostress_xy", "speed" or "mesh".
-        In 3D a slice is drawn.
-        """
-        from ..output.pictures import plot_fields
+        Args:
+            path: A .png, .pdf or .svg file; by default nothing is written.
+            field: A field's name, a component such as "velocity_x" or "pseudostress_xy", "speed",
+                "stream_function", the name of some cell data, or "mesh".
 
+        Keyword Args:
+            window: The part to show, ((x0, x1), (y0, y1)).
+            plane: In 3D, the slice: "y" for the middle, or ("y", 0.25). By default the middle in z.
+            aspect: How many times to stretch the vertical axis.
+            title: Above the picture.
+            dpi: Dots per inch, by default 200.
+            ax: Matplotlib axes to draw in.
+            limits: The range of the colours, (low, high); either may be None.
+            cmap: A matplotlib colour map, or its name.
+            colorbar: False leaves the colour bar out.
+            label: That of the colour bar.
+            streamlines: True, False, or a density such as 2.
+            contours: A number of lines, or a list of their values.
+            edges: True shows the cells.
+        """
         return self.team.once(lambda: plot_fields(path, self.mesh, self.drawable(), field, **options))
+
+    def to_pyvista(self, subdivisions: int | None = None) -> UnstructuredGrid:
+        """What `write` puts in a file, as a PyVista grid. It needs the extra: pip install "wgfem[pyvista]"."""
+        return fields_to_pyvista(self.mesh, self.fields, self.time, subdivisions)
 
     def save(self, path: PathLike) -> None:
         """Save all that `wgfem.load` needs to give this solution back, and `evolve` to go on from it."""
@@ -166,6 +187,9 @@ class Solution:
     def restored(cls, mesh: Mesh, record: Record, version: int) -> Record:
         """A record from a file of this format version, checked and brought up to date."""
         return record
+
+    def _repr_html_(self) -> str | None:
+        return as_html(self, self.mesh, partial(plot_fields, None, self.mesh, self.drawable()))
 
     def __repr__(self) -> str:
         solved = "" if self.seconds is None else f", solved in {self.seconds:.3g} s"

@@ -139,6 +139,9 @@ class Field(NDArrayOperatorsMixin):
         """Draw it, with the options of `Solution.plot`, and return the matplotlib figure."""
         return HOOKS["plot field"](self, path, **options)
 
+    def _repr_html_(self) -> str | None:
+        return HOOKS["html"](self, self.mesh, self.plot)
+
     def __repr__(self) -> str:
         return f"<Field of shape {self.shape} and degree {self.degree} on {self.mesh.n_cells} cells>"
 

@@ -183,7 +183,7 @@ class Operator:
                 a, b = inputs
                 return (a + b + abs(a - b) * (1 if ufunc is np.maximum else -1)) / 2
         raise FormError(
-            f"numpy.{ufunc.__name__} does not act on operators. Write it with arithmetic and "
+            f"numpy.{ufunc.__name__} does not act on operators. Write it with arithmetic, dot, outer and "
             f"{', '.join(known.__name__ for known in _DERIVATIVES)}"
         )
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import csv
+import html
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from .._files import PathLike, replacing
 from ..pdes.problem import Problem
 from ..pdes.solution import Solution
 
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=\s*[-=+@])")  # where a spreadsheet might begin one
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {sign: "\\" + sign for sign in "&%$#_{}"}
 
 
@@ -51,7 +54,9 @@ class ConvergenceStudy:
 
     def csv(self) -> str:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(self._rows("{!r}", "{!r}", "", "{}_rate"))
+        head, *rows = self._rows("{!r}", "{!r}", "", "{}_rate")
+        head = [_FORMULA.sub("'", name) for name in head]
+        csv.writer(text, lineterminator="\n").writerows([head, *rows])
         return text.getvalue()
 
     def latex(self) -> str:
@@ -70,6 +75,15 @@ class ConvergenceStudy:
 
     def __repr__(self) -> str:
         return aligned(self._rows("{:.3e}", "{:.2f}", "", "rate"))
+
+    def _repr_html_(self) -> str:
+        head, *rows = self._rows("{:.3e}", "{:.2f}", "", "rate")
+
+        def line(tag: str, row: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        body = "".join(line("td", row) for row in rows)
+        return f"<table><thead>{line('th', head)}</thead><tbody>{body}</tbody></table>"
 
     def _rows(self, number: str, rate: str, missing: str, rate_title: str) -> list[list[str]]:
         columns = [["h", *map(number.format, self.h.tolist())], ["cells", *map(str, self.n_cells)]]

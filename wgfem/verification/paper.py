@@ -34,7 +34,9 @@ _SLACK = 0.2  # how far a last rate may fall short of its order
 _INTRODUCTION = """\
 Example 1 of Gharibi and Dehghan (arXiv:2402.00979): published scheme, viscosity 0.1, stabilisation 1.
 Errors in the paper's norms: stress in L2 plus its divergence in L4/3, velocity in L4, pressure in L2.
-Its tables can be compared on triangles only; docs/method.md says where they differ from the scheme."""
+The column "paper" is its Table 3, on triangles; its other meshes cannot be rebuilt. For k = 0 the velocity's
+errors agree on fine meshes. Its other entries are larger than the scheme gives, most of all for k = 1, where
+its velocity has rate 2 though its own theorem proves 3. So we check the theorem's orders, not the table."""
 
 
 def example_1() -> ManufacturedFlow:

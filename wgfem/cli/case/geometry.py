@@ -1,4 +1,4 @@
-"""[mesh]: a file or a generator, then extrusion, a mapping and names, in that order."""
+"""[mesh]: a file or a generator, then extrusion, a mapping, names and shapes, in that order."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..._errors import MeshError, ProblemError, unknown
 from ...meshes import Mesh, formats
 from ...meshes.mesh import renamed
 from ..formulas import Formula
+from .outlines import OUTLINE, Outline, domain_of, read_shape, rounded
 from .tables import Table, Vector, matching
 
 _GRID = ("n", "bounds")
@@ -29,8 +30,7 @@ _GENERATORS = {
     "voronoi": ("n_cells", "bounds", "seed", "size", "smoothing", "periodic", "domain", "holes"),
 }
 _READING = ("dim",)
-_COMMON = ("extrude", "mapping", "boundaries", "regions")
-_SHAPE = "the corners of a polygon, [[x, y], ...], or a circle, { centre = [x, y], radius = r }"
+_COMMON = ("extrude", "mapping", "curved", "boundaries", "regions", "shapes")
 
 Pick = Formula | tuple[str, ...]
 """A test of centroids, or the groups to be joined."""
@@ -43,8 +43,10 @@ class MeshSettings:
     arguments: Mapping[str, Any]
     extrusion: Mapping[str, Any] | None
     mapping: Vector | None
+    curved: bool
     boundaries: Mapping[str, Pick]
     regions: Mapping[str, Pick]
+    shapes: Mapping[str, meshes.Shape]
     constants: tuple[str, ...]
 
     @classmethod
@@ -62,6 +64,10 @@ class MeshSettings:
             if key not in ("file", "generator", *own, *_COMMON):
                 subject = f"{generator!r}, which takes {', '.join(own)}" if generator else "a file"
                 raise ProblemError(f"mesh.{key} does not go with {subject}.")
+        if table["curved"] and not (table["mapping"] or table["file"]):
+            raise ProblemError(
+                "mesh.curved goes with a mapping or a file. A round wall is named in [mesh.shapes]."
+            )
         extrude = table["extrude"]
         extrude.only(*_GRID)
         return cls(
@@ -70,8 +76,10 @@ class MeshSettings:
             {key: _argument(key, table[key]) for key in own if table[key] or key in ("n", "n_cells")},
             {"n": extrude["n"].whole(), "bounds": extrude["bounds"].range((0, 1))} if extrude else None,
             table["mapping"].vector() if table["mapping"] else None,
+            bool(table["curved"]) and table["curved"].flag(),
             {name: _pick(entry) for name, entry in table["boundaries"].entries().items()},
             {name: _pick(entry) for name, entry in table["regions"].entries().items()},
+            {name: read_shape(entry) for name, entry in table["shapes"].entries().items()},
             tuple(table.constants),
         )
 
@@ -86,7 +94,7 @@ class MeshSettings:
         if self.extrusion:
             mesh = meshes.extrude(mesh, **self.extrusion)
         if self.mapping is not None:
-            mesh = mesh.mapped(self.mapping.as_data(mesh.dim))
+            mesh = mesh.mapped(self.mapping.as_data(mesh.dim), self.curved)
         for name, pick in self.boundaries.items():
             if isinstance(pick, Formula):
                 mesh = mesh.with_boundary(name, self._function(pick, mesh.dim))
@@ -97,21 +105,22 @@ class MeshSettings:
                 mesh = mesh.with_region(name, self._function(pick, mesh.dim))
             else:
                 mesh = renamed(mesh, regions=_joined(mesh.regions, name, pick, "region"))
+        for name, shape in self.shapes.items():
+            mesh = mesh.with_shape(matching(name, [*mesh.boundaries, *mesh.regions]), shape)
         return mesh
 
     def _generated(self) -> Mesh:
         arguments = dict(self.arguments)
         if "size" in arguments:
             arguments["size"] = self._function(arguments["size"], len(arguments.get("bounds", "xy")))
-        if "domain" in arguments or "holes" in arguments:
-            if "domain" in arguments and "bounds" in arguments:
-                raise ProblemError("Under [mesh] give bounds or a domain, not both.")
-            arguments["domain"] = _domain(
-                arguments.get("domain") or _corners(arguments.pop("bounds", [(0, 1), (0, 1)])),
-                arguments.pop("holes", []),
-            )
-        mesh: Mesh = getattr(meshes, str(self.generator))(**arguments)
-        return mesh
+        if "domain" not in arguments and "holes" not in arguments:
+            mesh: Mesh = getattr(meshes, str(self.generator))(**arguments)
+            return mesh
+        if "domain" in arguments and "bounds" in arguments:
+            raise ProblemError("Under [mesh] give bounds or a domain, not both.")
+        outer = arguments.pop("domain", None) or Outline.box(arguments.pop("bounds", [(0, 1), (0, 1)]))
+        outlines = [outer, *arguments.pop("holes", [])]
+        return rounded(meshes.voronoi(**arguments, domain=domain_of(outlines)), outlines)
 
     def _function(self, formula: Formula, dim: int) -> Data:
         formula.require(AXES[:dim], self.constants)
@@ -145,42 +154,8 @@ def _argument(key: str, entry: Table) -> Any:
         case "size":
             return entry.formula()
         case "domain":
-            return _shape(entry)
-    return [_shape(item) for item in entry.items(f"a list of holes, each {_SHAPE}")]
-
-
-def _shape(entry: Table) -> list[tuple[float, ...]]:
-    """The corners of a polygon, or of one that stands for a circle."""
-    if not isinstance(entry.value, dict):
-        corners = [item.point(2) for item in entry.items(_SHAPE)]
-        if len(corners) < 3:
-            entry.refuse(_SHAPE)
-        return corners
-    entry.only("centre", "radius", "sides")
-    sides = entry["sides"].whole(3, 100_000) if entry["sides"] else 64
-    turns = np.exp(2j * np.pi * np.arange(sides) / sides)
-    with np.errstate(all="ignore"):
-        ring = complex(*entry["centre"].point(2)) + entry["radius"].positive() * turns
-    return list(zip(ring.real, ring.imag))
-
-
-def _corners(bounds: list[tuple[float, float]]) -> list[tuple[float, ...]]:
-    if len(bounds) != 2:
-        raise ProblemError("mesh.holes are plane shapes. Give bounds for two axes, and mesh.extrude for 3D.")
-    (left, right), (bottom, top) = bounds
-    return [(left, bottom), (right, bottom), (right, top), (left, top)]
-
-
-def _domain(outline: list[tuple[float, ...]], holes: list[list[tuple[float, ...]]]) -> Any:
-    import shapely
-
-    shapes = [shapely.Polygon(corners) for corners in (outline, *holes)]
-    for number, shape in enumerate(shapes):
-        if not shape.is_valid:
-            label = f"mesh.holes[{number - 1}]" if number else "mesh.domain"
-            reason = shapely.is_valid_reason(shape)
-            raise MeshError(f"{label} is not a simple polygon: {reason}. List its corners in order.")
-    return shapes[0].difference(shapely.union_all(shapes[1:])) if holes else shapes[0]
+            return Outline.read(entry)
+    return [Outline.read(item) for item in entry.items(f"a list of holes, each {OUTLINE}")]
 
 
 def _pick(entry: Table) -> Pick:

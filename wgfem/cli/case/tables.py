@@ -19,7 +19,16 @@ from ..._text import read_text
 from ..formulas import Formula
 
 LARGEST = 2**22  # bytes
-_MANY_DOTS = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*){32}""")
+_TEXT = (
+    re.compile(  # comments and the four kinds of string; one that is left open ends with its line or the file
+        r"#.*|"
+        r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|'
+        r"'''(?:[^']|'(?!''))*+'{0,5}|"
+        r'"(?:[^"\\\n]|\\.)*+"?|'
+        r"'[^'\n]*+'?"
+    )
+)
+_MANY_DOTS = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){32}")
 _SLIPS = (  # what a line that is not TOML looks like, and the cure
     (r"[“”‘’„]", "Use straight quotes."),
     (
@@ -47,7 +56,8 @@ def read_toml(path: Path) -> Table:
         raise ProblemError(f"Cannot read {path}: it is too large to be a case file. Give the .toml file.")
     text = read_text(path, ProblemError)
     try:
-        if _MANY_DOTS.search(text):  # the parser's time and memory grow with the square of a key's parts
+        # The parser's time and memory grow with the square of a key's parts.
+        if _MANY_DOTS.search(_TEXT.sub("a", text)):
             raise RecursionError
         return Table(tomllib.loads(text), "", path.parent, {})
     except tomllib.TOMLDecodeError as error:
@@ -161,7 +171,7 @@ class Table:
 
     def text(self) -> str:
         if not isinstance(self.value, str) or not self.value:
-            self.refuse("text in quotes")
+            self.refuse("a name between the quotes" if self.value == "" else "text in quotes")
         return self.value
 
     def names(self) -> tuple[str, ...]:
@@ -175,7 +185,7 @@ class Table:
 
     def choice(self, *options: str) -> str:
         """One of the options, in either case; the first if left out."""
-        chosen = self.text().strip().lower() if self else options[0]
+        chosen = "" if self.value == "" else self.text().strip().lower() if self else options[0]
         if chosen not in options:
             raise ProblemError(unknown(self.label, self.value, options))
         return chosen
@@ -191,8 +201,10 @@ class Table:
 
     def point(self, most: int = 3) -> tuple[float, ...]:
         wanted = "a point, such as [0.5, 0.5]"
-        if not 2 <= len(self.items(wanted)) <= most:
+        if not isinstance(self.value, list) or not 2 <= len(self.value) <= most:
             self.refuse(wanted)
+        if all(type(item) is float and math.isfinite(item) for item in self.value):  # there may be very many
+            return tuple(self.value)
         return tuple(item.number() for item in self.items(wanted))
 
     def range(self, default: tuple[float, float] | None = None) -> tuple[float, float]:
