@@ -29,7 +29,7 @@ _GENERATORS = {
     "prisms": _GRID,
     "voronoi": ("n_cells", "bounds", "seed", "size", "smoothing", "periodic", "domain", "holes"),
 }
-_READING = ("dim",)
+_READING = ("curved", "dim")
 _COMMON = ("extrude", "mapping", "curved", "boundaries", "regions", "shapes")
 
 Pick = Formula | tuple[str, ...]
@@ -52,7 +52,7 @@ class MeshSettings:
     @classmethod
     def read(cls, table: Table, saved: bool = False) -> MeshSettings:
         """With a `saved` mesh at hand, the table may only add to that."""
-        table.only("file", "generator", *_READING, *dict.fromkeys(sum(_GENERATORS.values(), ())), *_COMMON)
+        table.only("file", "generator", "dim", *dict.fromkeys(sum(_GENERATORS.values(), ())), *_COMMON)
         if bool(table["file"]) + bool(table["generator"]) not in ((0, 1) if saved else (1,)):
             raise ProblemError(
                 'Under [mesh] give either a file, as in file = "channel.msh", or a generator, as in '
@@ -135,6 +135,8 @@ def _argument(key: str, entry: Table) -> Any:
             return [item.whole() for item in entry.one_or_more()]
         case "n" | "n_cells":
             return entry.whole()
+        case "curved":
+            return entry.flag()
         case "dim":
             return entry.whole(2, 3)
         case "seed":

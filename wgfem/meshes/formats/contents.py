@@ -40,10 +40,10 @@ class Contents:
     """Elements that are listed, but no part of the mesh."""
     pieces: list[int] = attrs.field(factory=list)
     """The first of each run of points that were added together."""
-    numbering: str = ""
-    """Whose order the nodes of higher order are in: a key of `orders.LAYOUTS`."""
-    curved: bool = False
-    """Whether the reader left out nodes of higher order."""
+    straightened: bool = False
+    """Whether the file has curved cells that its elements' nodes do not describe, as Lagrange's would."""
+    curves: tuple[Array, Array] | None = None
+    """The curved faces of wgfem's own files, as `curved.describe` gives them."""
     connected: bool = False
     """Whether the file says which cells are neighbours, so that points in one place must stay apart."""
     verbatim: bool = False

@@ -65,7 +65,7 @@ def read(path: Path) -> Contents:
 
 def contents_of(mesh: "meshio.Mesh") -> Contents:
     """Sets name groups, and so do the tags that meshio's readers of gmsh, Netgen and MED leave in cell data."""
-    contents, points = Contents(numbering="meshio"), np.asarray(mesh.points, float)
+    contents, points = Contents(), np.asarray(mesh.points, float)
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise MeshError("It has no points in 2 or 3 dimensions. Export it again.")
     contents.add_points(points)

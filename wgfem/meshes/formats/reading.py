@@ -12,7 +12,7 @@ import attrs
 from ..._errors import MeshError, WgfemWarning, some
 from ..._files import PathLike, to_path
 from ..._text import is_garbled
-from ..mesh import Mesh
+from ..mesh import Mesh, topology_of
 from .choice import blaming, reader_of
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Described:
     """Boundary -> its periodic copy. Each pair is listed once."""
 
 
-def read(path: PathLike | meshio.Mesh, *, dim: int | None = None) -> Mesh:
+def read(path: PathLike | meshio.Mesh, *, curved: bool = True, dim: int | None = None) -> Mesh:
     """The mesh in a file or in a `meshio.Mesh`, with its boundary names, regions and cell data.
 
     The suffix tells the format, and the content where formats share one: gmsh, VTK, XDMF, Fluent, CGNS, SU2,
@@ -38,12 +38,13 @@ def read(path: PathLike | meshio.Mesh, *, dim: int | None = None) -> Mesh:
     For OpenFOAM, give the case or its polyMesh folder. Orientation, unused and repeated points, repeated cells,
     a constant third coordinate and hanging nodes are repaired; any other fault is a MeshError.
 
-    With `dim=2`, one layer of 3D cells gives the 2D mesh that it stands for.
+    Cells of higher order keep their curvature, unless `curved=False`. With `dim=2`, one layer of 3D cells gives
+    the 2D mesh that it stands for.
     """
-    return describe(path, dim=dim).mesh
+    return describe(path, curved=curved, dim=dim).mesh
 
 
-def describe(path: PathLike | meshio.Mesh, *, dim: int | None = None) -> Described:
+def describe(path: PathLike | meshio.Mesh, *, curved: bool = True, dim: int | None = None) -> Described:
     from .building.assembly import assemble
     from .building.flattening import flattened
     from .from_meshio import contents_of
@@ -56,10 +57,12 @@ def describe(path: PathLike | meshio.Mesh, *, dim: int | None = None) -> Describ
         if file:
             reader, chosen = reader_of(file)
         contents = reader.read(chosen) if file else contents_of(path)
-        mesh = assemble(contents)
+        mesh = assemble(contents, curved)
         if dim == 3 and mesh.dim == 2:
             raise MeshError("It is a 2D mesh, though dim=3. Read it without that, and extrude it.")
         if dim == 2 and mesh.dim == 3:
+            if topology_of(mesh).curves:
+                contents.notes.append("Its curved cells get straight sides in 2D.")
             mesh = flattened(mesh, [name for name in mesh.boundaries if contents.kinds.get(name) == "empty"])
     garbled = [repr(name) for name in (*mesh.boundaries, *mesh.regions, *mesh.cell_data) if is_garbled(name)]
     if garbled and not contents.verbatim:

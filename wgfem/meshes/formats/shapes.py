@@ -29,6 +29,12 @@ _FACE_SIZES = Ragged.of([[len(face) for face in faces] for faces in _FACES])
 _FACE_CORNERS = Ragged.of([[corner for face in faces for corner in face] for faces in _FACES])
 
 
+def sides_of(shape: int) -> list[list[int]]:
+    """The corners of each face of a solid, or of each edge of a triangle or a quadrilateral."""
+    count = int(CORNERS[shape])
+    return _FACES[shape] or [[corner, (corner + 1) % count] for corner in range(count)]
+
+
 def solids(shapes: Array, corners: Ragged, polyhedra: list[Polyhedra]) -> Polyhedra:
     """Solid cells as lists of faces. `polyhedra` hold those of the shape POLYHEDRON, in order."""
     if shapes[0] != POLYHEDRON and (shapes == shapes[0]).all():  # the usual case, and much faster

@@ -8,11 +8,13 @@ from ...checks.inputs import as_points
 from ...checks.overlaps import check_rounded_matching
 from ...checks.polyhedra import Polyhedra
 from ...checks.precision import rounding_errors
-from ...mesh import Mesh, PolygonMesh, PolyhedronMesh, renamed, topology_of
+from ...curved import restore
+from ...mesh import Mesh, PolygonMesh, PolyhedronMesh, renamed, topology_of, with_topology
 from ...rows import tidied
 from ...topology import resolution, set_keys
 from ..contents import Contents, renumbered
 from ..shapes import CORNERS, DIMENSIONS, POLYHEDRON, joined, joined_polyhedra, solids
+from .curvature import with_curvature
 from .naming import face_boundaries, periodic_partners, point_boundaries
 from .refinement import with_fine_edges, with_fine_faces
 from .repairs import first_equal, merged_points, on_their_cells, thin_walls
@@ -20,7 +22,7 @@ from .repairs import first_equal, merged_points, on_their_cells, thin_walls
 _PLANE = 1e-6  # a mesh this thin, relative to its width, is flat
 
 
-def assemble(contents: Contents) -> Mesh:
+def assemble(contents: Contents, curved: bool) -> Mesh:
     """The elements of the highest dimension become the cells."""
     shapes = np.concatenate([np.zeros(0, np.int64), *contents.shapes])
     dimensions = DIMENSIONS[shapes]
@@ -49,7 +51,8 @@ def assemble(contents: Contents) -> Mesh:
     face_elements = np.flatnonzero(named & (dimensions == dim - 1))
     faces = corners.take(face_elements)
 
-    points, number, faces, rows = _points(contents, loops, faces, dim)
+    places, used = _places(contents, loops, dim)
+    points, number, faces, rows = _points(contents, places, used, loops, faces)
     faces = tidied(Ragged(number[faces.values], faces.offsets))
     loops = tidied(loops if len(points) == n_points else Ragged(number[loops.values], loops.offsets))
     mesh, cell_numbers = _mesh(points, loops, offsets, contents.connected)
@@ -70,10 +73,24 @@ def assemble(contents: Contents) -> Mesh:
         key: _cell_values(key, parts, cell_of, mesh.n_cells, contents.notes)
         for key, parts in contents.data.items()
     }
-    if contents.curved or (nodes.sizes > corners.sizes)[elements].any():
-        contents.notes.append("Its cells of second or higher order are read with straight sides.")
     cell_data = {key: values for key, values in cell_data.items() if len(values)}
-    return renamed(mesh, boundaries=boundaries, regions=regions, cell_data=cell_data)
+    mesh = renamed(mesh, boundaries=boundaries, regions=regions, cell_data=cell_data)
+    if not curved:
+        return mesh
+    if contents.curves:
+        tiles = renumbered(Ragged.of(contents.curves[0]), n_points).values.reshape(contents.curves[0].shape)
+        return with_topology(mesh, restore(topology_of(mesh), number[tiles], contents.curves[1]))
+    higher = np.flatnonzero(is_cell & (nodes.sizes > corners.sizes))
+    try:
+        if contents.straightened:
+            raise MeshError("Their shape functions are not supported.")
+        if len(higher):
+            return with_topology(
+                mesh, with_curvature(topology_of(mesh), shapes[higher], nodes.take(higher), places, number)
+            )
+    except MeshError as error:
+        contents.notes.append(f"Its cells of second or higher order are read with straight sides. {error}")
+    return mesh
 
 
 def _corners(shapes: Array, nodes: Ragged) -> Ragged:
@@ -89,11 +106,8 @@ def _corners(shapes: Array, nodes: Ragged) -> Ragged:
     return Ragged.from_sizes(nodes.values[ranges(nodes.offsets[:-1], counts)], counts)
 
 
-def _points(contents: Contents, loops: Ragged, faces: Ragged, dim: int) -> tuple[Array, Array, Ragged, Array]:
-    """The points that cells use, once each, and the new number of each point of the file, or -1.
-
-    Then the named `faces` and the row of each: one that lies in a slit stands for both of its sides.
-    """
+def _places(contents: Contents, loops: Ragged, dim: int) -> tuple[Array, Array]:
+    """The file's points in the mesh's dimension, and which of them are corners of cells."""
     if not len(loops.values):
         raise MeshError("Its cells list no points. Export the file again.")
     used = np.zeros(len(contents.points), bool)
@@ -105,13 +119,23 @@ def _points(contents: Contents, loops: Ragged, faces: Ragged, dim: int) -> tuple
     points = as_points(points)
     if dim == 2:
         points = points.take(_plane_axes(points.compress(used, axis=0), contents.advice), axis=1)
+    return points, used
+
+
+def _points(
+    contents: Contents, points: Array, used: Array, loops: Ragged, faces: Ragged
+) -> tuple[Array, Array, Ragged, Array]:
+    """The points that cells use, once each, and the new number of each point of the file, or -1.
+
+    Then the named `faces` and the row of each: one that lies in a slit stands for both of its sides.
+    """
     target, rows = np.arange(len(points)), np.arange(len(faces))
     if not contents.connected:
         target = merged_points(points, loops, used)
         if not used[faces.values].all():
             sides = (
                 loops
-                if dim == 3
+                if points.shape[1] == 3
                 else Ragged.of(np.column_stack([loops.values, loops.values[loops.following]]))
             )
             faces, rows = on_their_cells(faces, sides, target, used, np.array(contents.pieces))

@@ -32,7 +32,7 @@ _NONE = np.zeros(0, np.int64)
 
 
 def read(path: Path) -> Contents:
-    contents = Contents(numbering="cgns")
+    contents = Contents()
     with tree(path) as root:
         bases = [base for base in root.all("CGNSBase_t") if base.all("Zone_t")]
         if not bases:

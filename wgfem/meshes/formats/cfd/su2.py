@@ -13,7 +13,18 @@ from ..parsing.files import load_text
 from ..parsing.scanning import columns, integer, lines, runs, too_long, whole
 from ..vtk.vtk_cells import shapes_of
 
-_LINEAR = 14  # element types are VTK's, and gmsh also writes those past this one
+_QUADRATIC = {
+    21: 3,
+    22: 6,
+    23: 8,
+    24: 10,
+    25: 20,
+    26: 15,
+    27: 13,
+    28: 9,
+    29: 27,
+    32: 18,
+}  # VTK's, as gmsh writes
 _EXCHANGE = "SEND_RECEIVE"  # up to version 6, the marker of points that are copies of others
 _KEYWORD = re.compile(rb"\n[ \t]*([A-Za-z_]\w*)[ \t]*=([^\n]*)")
 _REMARK = re.compile(rb"\n[ \t]*[^-+.\d\s][^\n]*|[%#][^\n]*")  # SU2 passes over any text between sections
@@ -59,10 +70,10 @@ def read(path: Path) -> Contents:
                 raise MeshError(
                     "It has polygons or polyhedra, which SU2 files cannot hold. Correct the types."
                 )
-            contents.curved |= bool((types > _LINEAR).any())
-            corners = runs(
-                rows.values, rows.offsets[:-1] + 1, shapes.CORNERS[kinds], keyword, rows.offsets[1:]
-            )
+            sizes = shapes.CORNERS[kinds]
+            for code, size in _QUADRATIC.items():
+                sizes[types == code] = size
+            corners = runs(rows.values, rows.offsets[:-1] + 1, sizes, keyword, rows.offsets[1:])
             elements = contents.add(kinds, corners)
             if keyword == "MARKER_ELEMS":
                 contents.name(marker, elements)

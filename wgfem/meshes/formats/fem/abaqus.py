@@ -50,7 +50,7 @@ def sources(path: Path) -> list[Path]:
 
 
 def read(path: Path) -> Contents:
-    deck, contents = Deck(path), Contents(advice="List them under *ELEMENT.", numbering="abaqus")
+    deck, contents = Deck(path), Contents(advice="List them under *ELEMENT.")
     tables: list[tuple[int, Array, Array]] = []
     instances = {
         name.upper(): _Scope(contents, tables, f"{name}." if len(deck.instances) > 1 else "", {}).build(

@@ -84,7 +84,7 @@ class _Bounded(io.BytesIO):
 class _File:
     def __init__(self, types: Mapping[str, str], array: Callable[[str], Array]) -> None:
         """`types` has every variable, with its attribute elem_type or nothing."""
-        self.types, self.array, self.contents = types, array, Contents(numbering="exodus")
+        self.types, self.array, self.contents = types, array, Contents()
         contents = self.contents
         axes = [self._numbers(f"coord{axis}") for axis in "xyz" if f"coord{axis}" in types]
         axes = axes or (list(self._numbers("coord")) if "coord" in types else [])

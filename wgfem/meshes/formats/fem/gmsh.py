@@ -80,7 +80,7 @@ class _File:
         self.entities: list[tuple[tuple[int, int], Array]] = []
         self.tags: list[tuple[Array, Array, Array]] = []
         self.views: dict[str, tuple[int, list[tuple[Array, Array]]]] = {}
-        self.found = Contents(advice=_ADVICE, numbering="gmsh")
+        self.found = Contents(advice=_ADVICE)
         self.twins: list[Array] = []
 
     def contents(self) -> Contents:

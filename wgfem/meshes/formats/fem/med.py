@@ -45,7 +45,7 @@ def _groups(parent: "Group | None", *names: str) -> dict[str, "Group"]:
 
 class _File:
     def __init__(self, file: "Group", allowance: Allowance) -> None:
-        self.allowance, self.contents = allowance, Contents(numbering="med")
+        self.allowance, self.contents = allowance, Contents()
         contents, meshes = self.contents, _groups(file, "ENS_MAA")
         if not meshes:
             raise MeshError("It has no mesh, as a MED file does under ENS_MAA. Export the mesh as well.")
@@ -93,7 +93,7 @@ class _File:
             cells = ending_at(np.arange(len(loops)), self._integers(block, "IFN")[1:] - 1, kind)
             return contents.add_polyhedra(Polyhedra(loops.take(cells.values), cells.offsets))
         if kind == "PO2":  # the corners, then the middles of the edges
-            contents.curved = True
+            contents.straightened = True
             loops = loops.keep(
                 np.arange(len(loops.values)) < (loops.offsets[:-1] + loops.sizes // 2)[loops.rows]
             )

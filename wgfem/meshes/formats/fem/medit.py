@@ -46,7 +46,7 @@ _ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
 
 def read(path: Path) -> Contents:
     data = load(path)
-    contents = Contents(numbering="medit")
+    contents = Contents()
     references: dict[int, list[tuple[Array, Array]]] = {}
     for keyword, table in _binary_tables(data) if data[:4] in _ORDERS else _text_tables(as_text(data)):
         if keyword == "vertices":

@@ -65,5 +65,5 @@ def _vertices(bodies: dict[str, bytes], contents: Contents) -> Array:
     values, dim = Stream.of(bodies["nodes"][space.end() :], "nodes").values.astype(float), int(space[2])
     if len(values) % dim or not 0 < count <= len(values) // dim:
         raise too_short("nodes")
-    contents.curved = count < len(values) // dim
+    contents.straightened = count < len(values) // dim
     return (values.reshape(-1, dim) if space[3] == b"1" else values.reshape(dim, -1).T)[:count]

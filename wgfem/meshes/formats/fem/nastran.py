@@ -56,7 +56,7 @@ def _text(path: Path, files: list[Path], allowance: Allowance, depth: int = 0) -
 def read(path: Path) -> Contents:
     text = _text(path, [], Allowance(0)).upper()
     deck = _Deck(re.split(rb"\n\s*BEGIN\s+BULK", text, maxsplit=1)[-1].partition(b"\nENDDATA")[0])
-    contents = Contents(numbering="nastran")
+    contents = Contents()
     grids = deck.table(b"GRID", 5)
     contents.add_points(_in_basic_system(deck, grids))
     nodes = Labels.of_points(whole(grids[:, 0], "GRID"), contents.points)
@@ -71,7 +71,7 @@ def read(path: Path) -> Contents:
     blank = (column >= corners) & (values == 0)  # any middle node may be left out
     ragged = np.bincount(fields.rows, blank, len(cards)) > 0
     listed = (column >= 2) & ((column < corners) | ~ragged[fields.rows])
-    contents.curved = bool((~blank & ~listed & (column >= 2)).any())
+    contents.straightened = bool((~blank & ~listed & (column >= 2)).any())
     elements = contents.add(kinds[cards], nodes.rows(Ragged(values, fields.offsets).keep(listed)))
     properties = values[fields.offsets[:-1] + 1]
     if properties.any():

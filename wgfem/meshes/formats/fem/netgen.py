@@ -32,7 +32,7 @@ def read(path: Path) -> Contents:
     bodies = {word.decode().lower(): body for word, body in zip(parts[1::2], parts[2::2])}
     if "points" not in bodies:
         raise MeshError("It has no section 'points', as a mesh of Netgen does. Export it again, whole.")
-    contents = Contents(numbering="netgen", curved=b"\ncurvedelements" in text)
+    contents = Contents(straightened=b"\ncurvedelements" in text)
     rows = _rows(bodies, "points")
     contents.add_points(columns(rows, 0, len(rows), int(rows.sizes.min(initial=3).clip(2)), "points"))
     materials, conditions = (

@@ -41,7 +41,7 @@ _BY_SIZE = {(int(shapes.DIMENSIONS[shape]), size): shape for shape, size in _ORD
 
 
 def read(path: Path) -> Contents:
-    contents = Contents(advice="Export the cells as well, in the dataset 2412.", numbering="unv")
+    contents = Contents(advice="Export the cells as well, in the dataset 2412.")
     parts = _DELIMITER.split(b"\n" + load_text(path) + b"\n")
     if len(parts) % 2 == 0:
         raise MeshError("Its last dataset has no end. The file is cut short; export it again.")

@@ -1,7 +1,7 @@
 """How wgfem keeps a mesh's names in a VTU file that any VTK reader still opens.
 
 Three arrays of field data hold them: an index in JSON, the faces of the boundaries, each after its number of
-points, and the cells of the regions. JSON carries any name, which XML does not.
+points, and the cells of the regions. JSON carries any name, which XML does not. Two more hold any curved faces.
 """
 
 import json
@@ -14,14 +14,17 @@ import numpy as np
 from ...._arrays import Array
 from ...._errors import MeshError
 from ...._files import PathLike
+from ... import curved
 from ...checks.polyhedra import Polyhedra
 from ...topology import Topology
 from ..contents import Contents
-from ..parsing.scanning import Stream, counted_rows
+from ..parsing.scanning import Stream, counted_rows, whole
 from ..shapes import by_corners
 from .vtu_writer import counted, write_vtu
 
-FIELDS = INDEX, _FACES, _CELLS = "wgfem:index", "wgfem:boundary_faces", "wgfem:region_cells"
+INDEX, _FACES, _CELLS = "wgfem:index", "wgfem:boundary_faces", "wgfem:region_cells"
+_TILES, _SHIFTS = "wgfem:curved_corners", "wgfem:curved_shifts"
+FIELDS = INDEX, _FACES, _CELLS, _TILES, _SHIFTS
 _COLOURS = "wgfem:region"  # for the eye only: the place in the index of each cell's last region
 
 
@@ -59,6 +62,8 @@ def write(
         _FACES: counted(topology.faces.take(np.concatenate([none, *boundaries.values()]))),
         _CELLS: np.concatenate([none, *regions.values()]),
     }
+    if topology.curves is not None:
+        fields[_TILES], fields[_SHIFTS] = curved.describe(topology)
     cell_data = {labels[name]: values for name, values in data.items()}
     for number, members in enumerate(regions.values()):
         if not number:
@@ -79,8 +84,8 @@ def restore(contents: Contents, fields: Mapping[str, Array]) -> None:
         index = json.loads(fields[INDEX].astype(np.uint8).tobytes())
         if index["counts"] != [len(contents.points), contents.count]:
             contents.notes.append(
-                "Another program has changed this mesh since wgfem wrote it, so the names of its boundaries and "
-                "regions no longer fit and are left out."
+                "Another program has changed this mesh since wgfem wrote it, so its names and curved faces "
+                "no longer fit and are left out."
             )
             return
         contents.connected, contents.verbatim, contents.groups = True, True, {}
@@ -93,6 +98,9 @@ def restore(contents: Contents, fields: Mapping[str, Array]) -> None:
         contents.data = {
             name: contents.data[name] for name in index["cell_data"] if name in contents.data
         } | (contents.data)
+        if _TILES in fields:
+            tiles = whole(fields[_TILES], _TILES)
+            contents.curves = tiles, fields[_SHIFTS].reshape(len(tiles), -1, tiles.shape[1])
         none = np.zeros(0, np.int64)
         faces = counted_rows(fields.get(_FACES, none).ravel(), _FACES)
         members = {

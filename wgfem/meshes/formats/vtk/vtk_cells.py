@@ -38,6 +38,7 @@ _TYPES = {  # from vtkCellType.h: linear, quadratic and cubic, then Lagrange and
     shapes.HEXAGONAL_PRISM: (16,),
     shapes.POLYHEDRON: (POLYHEDRON,),
 }
+_BEZIER = 75  # from this type on, the further points are not on the cell
 _SHAPES = np.full(128, -1)
 for _shape, _types in _TYPES.items():
     _SHAPES[list(_types)] = _shape
@@ -77,8 +78,9 @@ def add_piece(
     if faces is not None:
         contents.polyhedra.append(Polyhedra(renumbered(faces.loops, len(points), to=first), faces.offsets))
     source = np.arange(len(types))
+    contents.straightened |= bool((types >= _BEZIER).any())
     if np.isin(types, (0, POLY_VERTEX, POLY_LINE, STRIP, PIXEL, VOXEL, QUADRATIC_POLYGON)).any():
-        contents.curved |= bool((types == QUADRATIC_POLYGON).any())
+        contents.straightened |= bool((types == QUADRATIC_POLYGON).any())
         cells, source = _plain(types, cells)
     return contents.add(kinds[source], renumbered(cells, len(points), to=first)), source
 
@@ -145,6 +147,9 @@ def add_cell_data(
             values, _HIDDEN_CELL
         ).any():  # other ghosts repeat the cells of other pieces, and go as repeats
             contents.hidden.append(elements[_flagged(values, _HIDDEN_CELL)])
+    degrees = arrays.get("HigherOrderDegrees", np.zeros((0, 3)))
+    if degrees.ndim == 2:  # which may differ between the axes
+        contents.straightened |= bool(((degrees > 0) & (degrees != degrees[:, :1])).any())
     integers = {name.lower(): values for name, values in arrays.items()}
     tags = next((name for name in _TAGS if name in integers and are_tags(integers[name])), None)
     if tags and tagged:

@@ -128,7 +128,7 @@ def _marks_beside(path: Path, contents: Contents, dim: int) -> list[Marks]:
 
 class _Reader:
     def __init__(self, path: Path) -> None:
-        self.document, self.contents = Document(path), Contents(numbering="xdmf")
+        self.document, self.contents = Document(path), Contents()
         self.marks: list[Marks] = []
         self._points: dict[object, tuple[int, int]] = {}  # geometry -> its first point and their number
         self._elements: dict[object, Array] = {}
