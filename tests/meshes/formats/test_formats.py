@@ -5,7 +5,6 @@ import json
 import re
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import h5py
@@ -28,17 +27,8 @@ TEXTS = [
 ]
 
 
-def read_expecting(path, expected):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        mesh = meshes.read(path)
-    notes = [str(warning.message) for warning in caught if warning.category is WgfemWarning]
-    assert len(notes) == ("Second-order" in expected["note"]), path
-    assert all("straight sides" in note and path.name in note for note in notes)
-    return mesh
-
-
 def check_expected(path, expected):
-    mesh = read_expecting(path, expected)
+    mesh = meshes.read(path, curved=False)
     assert (mesh.dim, mesh.n_cells) == (expected["dim"], expected["cells"]), path
     found = {
         "measure": mesh.cell_measures.sum(),
@@ -53,7 +43,7 @@ def check_expected(path, expected):
 
 
 def check_linear_flow(path, expected):
-    mesh = read_expecting(path, expected)
+    mesh = meshes.read(path, curved=False)
     low, size = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0).max()
     x = [(symbol - start) / size for symbol, start in zip(sympy.symbols("x y z"), low)]
     # At a speed of 1 / size the Reynolds number is about 1.

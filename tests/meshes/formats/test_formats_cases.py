@@ -26,9 +26,9 @@ def measures(mesh):
 
 def check_case(path, expected, others=()):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        described = describe(path)
+        described = describe(path, curved=False)
     mesh = described.mesh
-    assert bool(caught) == expected.get("warns", "fault" in others or "curved_measure" in expected), path
+    assert bool(caught) == expected.get("warns", "fault" in others), path
     found = {
         "dim": mesh.dim,
         "cells": mesh.n_cells,

@@ -50,6 +50,7 @@ SEEDS = SAMPLES | {
         "two_pieces.vtu",
     )
 }
+SEEDS["curved"] = Sample({"a.msh": (INPUTS.parent / "cases" / "disc_tri_order2.msh").read_bytes()})
 
 
 def damaged(data, generator):

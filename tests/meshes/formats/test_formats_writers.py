@@ -1,6 +1,5 @@
 """Files that VTK and meshio write are read rightly, and they read ours."""
 
-import contextlib
 import itertools
 
 import meshio
@@ -95,8 +94,7 @@ def test_vtk_cell_types_fill_their_box(kind, tmp_path):
     source.SetBlocksDimensions(2, 3, 1)
     source.Update()
     path = save(vtkIOXML.vtkXMLUnstructuredGridWriter(), source.GetOutput(), tmp_path / "a.vtu")
-    with pytest.warns(WgfemWarning, match="straight sides") if kind > 20 else contextlib.nullcontext():
-        mesh = meshes.read(path)
+    mesh = meshes.read(path)
     assert mesh.n_cells == source.GetOutput().GetNumberOfCells()
     assert mesh.cell_measures.sum() == pytest.approx(6)
     assert mesh.face_measures[mesh.boundary_faces].sum() == pytest.approx({2: 10, 3: 22}[mesh.dim])
