@@ -121,6 +121,13 @@ def test_a_fluent_wall_between_cells_stays_a_wall(tmp_path):
         assert measures(mesh) == {"inside": 2 + 2 * 2**0.5, "entrée": 1, "12": outer - 1}
 
 
+def test_a_fluent_interface_is_announced(tmp_path):
+    with pytest.warns(WgfemWarning, match="interface 'entrée' is read as a boundary"):
+        meshes.read(
+            Sample({"a.cas": fluent(POINTS, EDGES).replace("velocity-inlet", "interface")}).write(tmp_path)
+        )
+
+
 def test_a_refined_fluent_case_gives_its_leaves(tmp_path):
     """The right square is cut in two. It stays in the file as cell 2, with its own faces as parents."""
     points = np.vstack([POINTS, [[1, 0.5], [2, 0.5]]])
@@ -202,6 +209,11 @@ def test_facet_files_are_found_by_their_points(tmp_path):
     (tmp_path / "broken.xdmf").rename(tmp_path / "domain_facets.xdmf")
     with pytest.warns(WgfemWarning, match=r"markers in domain_facets\.xdmf are left out"):
         meshes.read(tmp_path / "domain.xdmf")
+
+
+def test_a_facet_file_may_repeat_the_mesh(tmp_path):
+    bare = XDMF[: XDMF.index('<Grid Name="facets"')] + "</Domain></Xdmf>"
+    SAMPLES["xdmf"].check(meshes.read(Sample({"a.xdmf": bare, "a_boundaries.xdmf": XDMF}).write(tmp_path)))
 
 
 def test_dolfin_markers_that_cannot_be_placed(tmp_path):

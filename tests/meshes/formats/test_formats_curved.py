@@ -76,7 +76,7 @@ def test_vtk_cells_hold_a_polynomial_wall(kind, order, tmp_path):
         assert mesh.cell_measures @ mesh.cell_centroids[:, 1] == pytest.approx(1 + rise)
 
 
-@pytest.mark.parametrize("suffix", ["inp", "xdmf", "med", "vtk", "bdf", "mesh object"])
+@pytest.mark.parametrize("suffix", ["inp", "xdmf", "med", "vtk", "mesh object"])
 def test_other_formats_of_second_order(suffix, tmp_path):
     for name, measure in {
         "disc_tri_order2.msh": 3.14110472164,

@@ -203,6 +203,10 @@ class _File:
             if len(outer):
                 members.append((name, count + outer))
                 contents.kinds[name] = kind
+                if kind == "interface":
+                    contents.notes.append(
+                        f"The interface {name!r} is read as a boundary. If the flow should pass, fuse it."
+                    )
             faces.append(loops.take(rows))
             cells.append(sides)
             count += len(rows)

@@ -50,7 +50,8 @@ _BY_NAME = {name: (shape, size) for names, _, shape, size in _TYPES for name in 
 _BY_CODE = {code: (shape, size) for _, code, shape, size in _TYPES}
 
 
-_FACETS = re.compile(rb"(?i)Type=.(polyline|edge_3|tri|quad|mixed|polygon)")
+_TOPOLOGY = re.compile(rb"<topology[^>]*type=.(\w{3})")
+_FACES = {2: {b"pol", b"edg"}, 3: {b"tri", b"qua"}}  # how their types begin
 _ENDINGS = re.compile(
     r"(?i)[-_.]?(facets?|boundar(y|ies)|mf|mt|ft|lines?|edges?|surfaces?)([-_]?(region|tags|markers?))?"
 )
@@ -58,7 +59,7 @@ _ENDINGS = re.compile(
 
 def sources(path: Path) -> list[Path]:
     files = _files(path)
-    for other in _beside(path):
+    for other in _beside(path, 2, 3):
         with contextlib.suppress(MeshError):
             files += _files(other)
     return files
@@ -69,17 +70,22 @@ def _files(path: Path) -> list[Path]:
     return [path, *filter(None, map(document.file_of, document.root.iter("DataItem")))]
 
 
-def _beside(path: Path) -> list[Path]:
-    """The other XDMF files of the folder that could mark faces: those with one grid or two, and an attribute."""
-    others = (other for other in sorted(path.parent.iterdir()) if suffix_of(other) in (".xdmf", ".xmf"))
+def _is_named_after(file: Path, mesh: Path) -> bool:
+    stem = stem_of(mesh)
+    return stem_of(file).startswith(stem) and bool(_ENDINGS.fullmatch(stem_of(file)[len(stem) :]))
+
+
+def _beside(path: Path, *dims: int) -> list[Path]:
+    """The other XDMF files of the folder that, by name or by their start, could mark the faces of such a mesh."""
     found = []
-    for other in others:
-        with contextlib.suppress(MeshError, OSError):
-            start = b"" if other.name == path.name else head(other)
-            kinds = re.findall(rb"(?i)<Topology[^>]*Type=.(\w+)", start)
-            solid = any(kind.lower().startswith((b"tet", b"hex", b"wed", b"pyr")) for kind in kinds)
-            if not solid and _FACETS.search(start) and not re.search(rb"(?i)Center=.Node", start):
-                found.append(other)
+    for other in sorted(path.parent.iterdir()):
+        if suffix_of(other) in (".xdmf", ".xmf") and other.name != path.name:
+            with contextlib.suppress(MeshError, OSError):
+                kinds = set(_TOPOLOGY.findall(head(other).lower()))
+                if _is_named_after(other, path) or any(
+                    kinds and kinds <= _FACES.get(dim, set()) for dim in dims
+                ):
+                    found.append(other)
     return found
 
 
@@ -93,36 +99,28 @@ def read(path: Path) -> Contents:
 
 
 def _marks_beside(path: Path, contents: Contents, dim: int) -> list[Marks]:
-    """Add the marked faces of the files that are named after this one, or else of those on the same points."""
-    stem, points, found = stem_of(path), contents.points, []
-    for file in _beside(path):
-        is_named = stem_of(file).startswith(stem) and bool(_ENDINGS.fullmatch(stem_of(file)[len(stem) :]))
-        if not is_named and dim == 2 and re.search(rb"(?i)<Topology[^>]*Type=.(tri|quad)", head(file)):
-            continue
+    """Add the marked faces of the files that are named after this one, or that have the same points."""
+    points, found = contents.points, []
+    for file in _beside(path, dim):
         try:
             other = _Reader(file)
         except MeshError as error:
-            if is_named:
+            if _is_named_after(file, path):
                 contents.notes.append(f"The markers in {file.name} are left out. {error}")
             continue
-        is_same = np.array_equal(other.contents.points, points)
-        if other.dim == dim - 1 and other.marks and (is_named or is_same):
-            found.append((stem_of(file).startswith(stem), is_same, file, other))
+        if any(mark.dim == dim - 1 for mark in other.marks) and (
+            _is_named_after(file, path) or np.array_equal(other.contents.points, points)
+        ):
+            found.append((file, other))
     marks = []
-    for related, is_same, file, other in found:
-        if related or not any(entry[0] for entry in found):
-            first, count = 0 if is_same else contents.add_points(other.contents.points), contents.count
-            for kinds, nodes in zip(other.contents.shapes, other.contents.nodes):
-                contents.add(kinds, Ragged(nodes.values + first, nodes.offsets))
-            marks += [
-                Marks(
-                    mark.dim,
-                    (mark.labels[0], mark.labels[1], stem_of(file)),
-                    mark.elements + count,
-                    mark.tags,
-                )
-                for mark in other.marks
-            ]
+    for file, other in [entry for entry in found if entry[0].name.startswith(stem_of(path))] or found:
+        own = other.contents
+        first = 0 if np.array_equal(own.points, points) else contents.add_points(own.points)
+        kinds, nodes = np.concatenate(own.shapes), shapes.joined(own.nodes)
+        for mark in (mark for mark in other.marks if mark.dim == dim - 1):
+            faces = nodes.take(mark.elements)
+            elements = contents.add(kinds[mark.elements], Ragged(faces.values + first, faces.offsets))
+            marks.append(Marks(mark.dim, (*mark.labels[:2], stem_of(file)), elements, mark.tags))
     return marks
 
 
