@@ -99,6 +99,34 @@ def test_only_truly_warped_faces_are_split(way, tmp_path):
         )
 
 
+@pytest.mark.parametrize(
+    "make", [lambda: meshes.boxes(4), lambda: meshes.voronoi(30, bounds=[(0, 1)] * 3, seed=1)]
+)
+@pytest.mark.parametrize("way", ["%g", "single"])
+def test_rounded_faces_are_made_flat_again(make, way):
+    exact = make()
+    given = exact.to_meshio(boundaries=False)
+    given.points = WAYS[way](turned(given.points))
+    mesh = meshes.read(given)
+    assert mesh.n_faces == exact.n_faces
+    assert np.abs(mesh.points - given.points).max() < 1e-4
+    # Gauss's theorem for x: it holds with one normal for each face only if the faces are flat.
+    moments = (mesh.face_centroids - 11)[:, :, None] * (mesh.face_normals * mesh.face_measures[:, None])[
+        :, None
+    ]
+    totals = np.zeros((mesh.n_cells + 1, 3, 3))
+    np.add.at(totals, mesh.face_cells, moments[:, None] * np.array([1, -1])[:, None, None])
+    assert totals[:-1] == pytest.approx(mesh.cell_measures[:, None, None] * np.eye(3), abs=1e-11)
+
+
+def test_level_faces_stay_where_they_are():
+    given = (
+        meshes.boxes(3).mapped(lambda x, y, z: (x + z / 7 + y / 3, y + z / 9, z)).to_meshio(boundaries=False)
+    )
+    given.points = WAYS["%g"](given.points)
+    assert (meshes.read(given).points[:, 2] == given.points[:, 2]).all()
+
+
 def test_a_cell_that_is_tangled_by_its_fans_is_split_otherwise():
     """Snapped by snappyHexMesh: two warped faces share two edges, and their fans pass through each other."""
     points = [

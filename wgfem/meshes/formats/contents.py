@@ -47,7 +47,7 @@ class Contents:
     connected: bool = False
     """Whether the file says which cells are neighbours, so that points in one place must stay apart."""
     verbatim: bool = False
-    """Whether the names were stored in a way that no stray byte would survive."""
+    """Whether wgfem wrote the file, so that its names and points are just as they were meant."""
     advice: str = "Export the cells as well as their boundary."
     """The cure for a file with no cells."""
     notes: list[str] = attrs.field(factory=list)

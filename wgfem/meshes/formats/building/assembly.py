@@ -16,6 +16,7 @@ from ..contents import Contents, renumbered
 from ..shapes import CORNERS, DIMENSIONS, POLYHEDRON, joined, joined_polyhedra, solids
 from .curvature import with_curvature
 from .naming import face_boundaries, periodic_partners, point_boundaries
+from .planes import with_plane_faces
 from .refinement import with_fine_edges, with_fine_faces
 from .repairs import first_equal, merged_points, on_their_cells, thin_walls
 
@@ -56,6 +57,8 @@ def assemble(contents: Contents, curved: bool) -> Mesh:
     faces = tidied(Ragged(number[faces.values], faces.offsets))
     loops = tidied(loops if len(points) == n_points else Ragged(number[loops.values], loops.offsets))
     mesh, cell_numbers = _mesh(points, loops, offsets, contents.connected)
+    if isinstance(mesh, PolyhedronMesh) and not contents.verbatim:
+        mesh = with_plane_faces(mesh)
     cell_of = np.full(len(shapes), -1)
     cell_of[elements] = cell_numbers
 

@@ -44,9 +44,10 @@ class _Sides:
 
 
 def with_curvature(flat: Topology, kinds: Array, nodes: Ragged, places: Array, number: Array) -> Topology:
-    """`kinds` and `nodes` are the cells' shapes and points; `places` and `number` give each point's own and the mesh's."""
+    """`kinds` and `nodes` describe cells. `places` are the file's points, and `number` has the mesh's for each."""
     used = np.bincount(nodes.values, minlength=len(places)) > 0
     errors = np.linalg.norm(rounding_errors(places, used), axis=1)
+    places = np.where(number[:, None] < 0, places, flat.points[number])  # repairs may have moved corners
     groups = list(_curved_sides(kinds, nodes, places, number, errors))
     group_of, row_of = np.full((2, flat.n_faces), -1)
     if not groups:
@@ -80,7 +81,7 @@ def _curved_sides(
                 raise MeshError(f"The shape functions of those with {cells.shape[1]} nodes are not known.")
             for side in shapes.sides_of(shape):
                 on = np.flatnonzero(weights[:, side].sum(axis=1) > 1 - 1e-9)
-                own, found = weights[np.ix_(on, side)], []
+                own, found = weights[on][:, side], []
                 for block in (cells[span] for span in spans(len(cells), 1 << 12)):
                     origins = places[block[:, side[:1]]]
                     shifts, corners = places[block[:, on]] - origins, places[block[:, side]] - origins
