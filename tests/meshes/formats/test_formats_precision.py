@@ -76,6 +76,22 @@ def test_rounded_faces_that_cannot_be_matched_are_no_wall_either():
         meshes.read(meshio.Mesh(WAYS["%g"](turned(points)), cells))
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_far_from_the_origin_few_digits_are_left(dim):
+    rest = [(0, 1)] * (dim - 1)
+    points, cells = boxes(((1, 2, 2)[:dim], [(0, 1), *rest]), ((2, 4, 4)[:dim], [(1, 2), *rest]))
+    for seed in range(4):
+        mesh = meshes.read(meshio.Mesh(WAYS["single"](turned(points, seed) + 1e5), cells))
+        assert mesh.face_measures[mesh.boundary_faces].sum() == pytest.approx(4 * dim - 2, abs=0.1)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_plate_one_unit_thick_in_whole_numbers_stays(dim):
+    rest = [(1001, 2201)] * (dim - 1)
+    points, cells = boxes(((1, 2, 2)[:dim], [(1003, 2003), *rest]), ((2, 4, 4)[:dim], [(2004, 3004), *rest]))
+    assert len(meshes.read(meshio.Mesh(points.round(), cells)).boundary_faces) == {2: 18, 3: 80}[dim]
+
+
 def test_a_thin_gap_that_the_digits_resolve_stays():
     points, cells = boxes(((1, 2), [(0, 1), (0, 1)]), ((2, 6), [(1.001, 2), (0, 1)]))
     assert len(meshes.read(meshio.Mesh(WAYS["%g"](turned(points)), cells)).boundary_faces) == 22

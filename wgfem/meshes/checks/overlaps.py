@@ -13,12 +13,13 @@ from ..boxtree import BoxTree
 from ..rows import spans
 from ..topology import Topology, area_vectors, resolution, volumes
 from .facets import cross, dot, norm, unit
-from .precision import MOST_MOVED, rounding_errors
+from .precision import rounding_errors
 from .tangles import Tangle, for_each
 
 _TOUCHING = (
     1e-6  # faces this near each other, relative to their cells' thickness, touch: files round coordinates
 )
+_ROUNDED = 1e-2  # and no further apart than this, however few digits the file has
 _SLIVER = (
     0.1  # snapping to an edge collapses faces to about this width, relative to their length, and twists them
 )
@@ -94,7 +95,7 @@ class _Boundary:
         judged[faces.values[sized] if sized.any() else faces.values] = True
         errors = rounding_errors(topology.points, judged)[faces.values].sum(axis=1)
         errors = np.maximum.reduceat(errors, faces.offsets[:-1])[triangles.rows]
-        tolerances = self.touching + np.minimum(2 * errors, MOST_MOVED * thickness[index])
+        tolerances = self.touching + np.minimum(2 * errors, _ROUNDED * thickness[index])
         self.blocks = np.array_split(np.arange(len(cells)), 1 + len(cells) // _BLOCK)
         self.corners = np.ascontiguousarray(corners.T)  # (3, corner, triangle)
         low, high = self.corners.min(axis=1), self.corners.max(axis=1)
@@ -102,6 +103,7 @@ class _Boundary:
         self.broad = measures > 4 * tolerances * (high - low).max(axis=0)
         self.sizes = (high - low).max(axis=0)
         self.stout = measures > _SLIVER * self.sizes**2 / 2
+        self.level = (low == high).any(axis=0)  # rounding moves all points of such a plane alike
         self.topology, self.cells, self.tolerances = topology, cells, tolerances
         self.origins, self.normals = self.corners[:, :1].copy(), np.ascontiguousarray(unit(areas))
         self.probes = _PROBE @ self.corners
@@ -123,8 +125,9 @@ class _Boundary:
     def check_matching(self, block: Array, rounded: bool = False) -> None:
         """Two faces may coincide, as the sides of a thin wall do. One may not cover a part of another."""
         a, b = self._near(block, self.probes.T[block], self.probes.T[block])
-        tolerances = self.tolerances if rounded else self.touching
-        tolerance = np.minimum(tolerances[a], tolerances[b])
+        tolerance = np.minimum(self.touching[a], self.touching[b])
+        if rounded:
+            tolerance = np.where(self.level[a], tolerance, np.minimum(self.tolerances[a], self.tolerances[b]))
         spokes, normals = self.corners.take(b, axis=2) - self.probes[:, None, a], self.normals[:, b]
         touching = (dot(self.normals[:, a], normals) < -0.999) & (
             np.abs(dot(spokes[:, 0], normals)) <= tolerance

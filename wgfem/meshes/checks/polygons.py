@@ -150,7 +150,8 @@ def _hanging_nodes(
     moved = np.zeros_like(tolerance)
     if errors is not None:
         moves = errors[nodes].max(axis=1, keepdims=True) + errors[edges[pairs[0]]].max(axis=1, keepdims=True)
-        moved = _dot(moves, np.abs(tangent[..., ::-1])) / length2
+        # Along an axis, a node on the edge is rounded just as the edge is.
+        moved = _dot(moves * (tangent != 0), np.abs(tangent[..., ::-1])) / length2
         moved = np.minimum(moved, MOST_MOVED * np.minimum(np.abs(along[:, :1] - along[:, 1:]), 1))
     tolerance = tolerance + moved
     facing = (np.abs(across) <= tolerance).all(axis=1) & (along[:, 0] > along[:, 1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Array
 
-MOST_MOVED = 1e-2
+MOST_MOVED = 0.1
 """No repair blames rounding for more than this part of an edge."""
 _FEWEST, _MOST = 4, 13  # shorter numbers were chosen, not rounded, and longer ones are as good as exact
 _WITNESSES = 4  # distinct long numbers that show rounding: one or two may be a thin gap, typed by hand
