@@ -246,6 +246,49 @@ fluxes = ["in"]
 reference = { speed = 1, area = 1 }
 probes = [[1, 0.5]]
 """
+SEEPING = """
+adapt = { tol = 0.1, max_cells = 9 }
+mesh = { generator = "rectangles", n = 2, regions = { rock = "x > 0.5" }, mapping = ["x", "y"], curved = true }
+[flow]
+equations = "darcy"
+permeability = { rock = [[2, 1], [1, "2 + x"]], "*" = [1, 2] }
+storage = 1
+source = [{ point = [0.2, 0.2], rate = 1 }, { rock = "x" }]
+[boundary]
+left = { pressure = "y" }
+right = { robin = { coefficient = 1, value = 0 } }
+top = { periodic = "bottom" }
+[transport]
+degree = 0
+diffusivity = "1 + x"
+porosity = 0.5
+source = "t"
+initial = "x"
+boundary = { left = { dirichlet = 1 }, "*" = { flux = 0 } }
+time = { dt = 0.5, t_start = -1, end = 1, time_tol = 0.1 }
+[output]
+estimate = true
+transport_state = "c.npz"
+animation = { file = "c.gif", field = "concentration", every = 2, fps = 5, limits = [0, 1] }
+line = [{ file = "c.csv", start = [0, 0], end = [1, 1], points = 3 }]
+"""
+ROUND = """
+[mesh]
+generator = "rectangles"
+n = 2
+shapes = { top = { centre = [0.5, -1], radius = 2 } }
+[flow]
+viscosity = "1 + x"
+density = 2
+stress = "newtonian"
+[boundary]
+left = { pressure = 1 }
+right = { outlet = true }
+"*" = { velocity = 0 }
+[output]
+torques = [{ boundary = "top", about = [0, 1] }]
+wall_shear = { file = "s.csv", boundary = ["top"] }
+"""
 ODD = [0, -1, 3, 1e308, 1e-320, 10**30, float("inf"), float("nan"), True, "", "x", "t", "*", "top", "a\0.vtu"]
 ODD += [[], [[]], [1, 2], ["x", "z"], [[0, 1], [0, 1e308]], [{}], {}, {"a": 1}, {"cell_data": 1}, {"": "x"}]
 
@@ -268,8 +311,10 @@ def places(value):
 @pytest.mark.parametrize("count", [200, pytest.param(4000, marks=pytest.mark.slow)])
 def test_fuzzed_values_give_a_run_or_a_message(wgfem, count):
     rng, statuses = random.Random(count), set()
+    for text in (FULL, SEEPING, ROUND):
+        wgfem.solve(text, "--check")
     for _ in range(count):
-        case = tomllib.loads(FULL)
+        case = tomllib.loads(rng.choice([FULL, SEEPING, ROUND]))
         parent, key = rng.choice(list(places(case)))
         parent[key] = rng.choice(ODD)
         if rng.random() < 0.1:

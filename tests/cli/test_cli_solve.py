@@ -181,6 +181,9 @@ def assert_benchmark(coefficients, probes, drag=DRAG, lift=LIFT, dp=PRESSURE_DRO
 def test_example_cylinder(wgfem):
     found = example(wgfem, "cylinder")
     assert_benchmark(found["coefficients"]["cylinder"], found["probes"])
+    assert found["coefficients"]["cylinder"][0] == approx(
+        DRAG, rel=1e-5
+    )  # a polygon would miss it by far more
 
 
 @pytest.mark.slow

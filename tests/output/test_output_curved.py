@@ -85,8 +85,8 @@ def test_values_and_the_shear_are_written_on_the_true_wall(tmp_path):
 def drawn(mesh, **options):
     ax = Figure().add_subplot()
     mesh.plot(ax=ax, dpi=20, **options)
-    lines = [line.get_xydata().reshape(-1, 3, 2)[:, :2] for line in ax.lines]
-    return ax, lines
+    pairs = [np.stack([line.get_xydata()[:-1], line.get_xydata()[1:]], axis=1) for line in ax.lines]
+    return ax, [segments[np.isfinite(segments).all(axis=(1, 2))] for segments in pairs]
 
 
 def test_edges_outlines_and_the_window_follow_the_arcs():

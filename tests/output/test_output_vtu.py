@@ -122,14 +122,15 @@ def test_interpolation_converges_with_the_subdivisions(name, tmp_path):
     "name, kind", [("hexagons", POLYGON), ("boxes", POLYHEDRON), ("voronoi", POLYHEDRON)]
 )
 def test_convex_cells_stay_whole_at_low_degree(name, kind, tmp_path):
-    solution = stokes(name, 0 if kind == POLYGON else 1)
+    solution = stokes(name, 0)
     grid = written(solution, tmp_path)
     assert kind in types(grid) and (kind == POLYGON or types(grid) == {kind})
     assert sorted(arrays(grid.GetCellData())["cell"]) == list(range(solution.mesh.n_cells))
 
 
 def test_high_degree_in_space_gives_tetrahedra(tmp_path):
-    assert types(written(stokes("boxes", 2), tmp_path)) == {TETRAHEDRON}
+    assert types(written(stokes("boxes", 1), tmp_path)) == {TETRAHEDRON}
+    assert pieces.default_subdivisions(meshes.boxes(15)._topology, 2) == 0
 
 
 @pytest.mark.parametrize("subdivisions", [0, 3])

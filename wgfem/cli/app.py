@@ -35,7 +35,7 @@ to begin:
 exit status: 0 done, 1 no convergence, 2 bad input"""
 _SOLVE = """\
 A case file has the tables [mesh], [flow] and [boundary], and at will [constants],
-[initial], [time], [transport], [solver] and [output].
+[initial], [time], [transport], [adapt], [solver] and [output].
 `wgfem init` writes commented examples.
 
 on several processes, with options for PETSc after --:
@@ -192,6 +192,7 @@ def _parser() -> tuple[_Parser, dict[str | None, list[str]]]:
         "--check", action="store_true", help="check the case, its mesh and its outputs, and stop"
     )
     solve.add_argument("--restart", action="store_true", help="go on from the checkpoint in output.state")
+    solve.add_argument("--estimate", action="store_true", help="give each number with its estimated error")
     solve.add_argument("--verbose", action="store_true", help="log each iteration on standard error")
 
     formats = (

@@ -20,7 +20,7 @@ from .case.output import OutputSettings
 from .case.tables import Vector
 from .case.timing import TimeSettings
 from .paths import check_outputs
-from .results import Contents
+from .results import INDICATORS, Contents
 from .starts import checkpoint, initial_of, saved_flow
 
 
@@ -49,7 +49,7 @@ class Plan:
     restart: bool
 
     @classmethod
-    def of(cls, case: Case, restart: bool, team: Team) -> Plan:
+    def of(cls, case: Case, restart: bool, estimate: bool, team: Team) -> Plan:
         if team.rank == 0:
             check_outputs([*case.output.paths, *case.output.frames()], case.inputs())
         mesh, wind, saved = _setting(case)
@@ -62,7 +62,9 @@ class Plan:
             initial = initial_of(problem, case.transport.initial, "transport.initial")
             transport = Stage(problem, initial, case.transport.time)
         kind = flow.problem.solution_class if flow else type(saved) if saved else None
-        contents = Contents(kind, transport is not None)
+        estimate = estimate or case.output.estimate or case.adapt is not None
+        indicators = tuple(name for name, stage in zip(INDICATORS, (flow, transport)) if stage and estimate)
+        contents = Contents(kind, transport is not None, indicators)
         output = case.output.on(mesh, contents)
         if transport:
             transport = _timed(transport, output, restart)
@@ -124,10 +126,16 @@ def _timed(stage: Stage, output: OutputSettings, restart: bool) -> Stage:
         raise ProblemError(
             f"{time.label}.end is {time.end:g}, and the run starts at t = {start:g}. Give a later end."
         )
-    check_steps(start, time.dt, time.end)
+    check_steps(start, time.dt, time.end, time.time_tol)
+    if time.time_tol:
+        if (
+            restart and isinstance(initial, Solution) and initial.record.earlier
+        ):  # go on with the last step's length
+            time = attrs.evolve(time, dt=start - initial.record.earlier[-1][0])
+        return Stage(problem, initial, time, start)
     check_steps(origin, time.dt, max(origin, start))
     before = round((start - origin) / time.dt)
-    steps = before + time.steps_from(start)
+    steps = before + (time.steps_from(start) or 0)
     if output.series and steps < output.series_every:
         warn(f"output.series_every is more than the {steps} steps of the run, so no series is written.")
     for film in output.animations:

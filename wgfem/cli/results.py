@@ -13,6 +13,9 @@ from ..pdes.solution import Solution
 from ..pdes.transport.solution import TransportSolution
 from ..spaces.fields import Field
 
+INDICATORS = ("error", "transport_error")
+"""The cell data that an estimate adds for the flow, and for the concentration."""
+
 
 @attrs.frozen
 class Contents:
@@ -20,6 +23,7 @@ class Contents:
 
     flow: type[Solution] | None
     transport: bool
+    indicators: tuple[str, ...] = ()
 
     @property
     def fluid(self) -> bool:

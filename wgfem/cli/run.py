@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from .._errors import WgfemError
+from .._errors import WgfemError, warn
 from .._team import Team
 from ..output.animation import Animation
 from ..output.series import TimeSeries
@@ -17,6 +18,7 @@ from ..solvers import NonlinearSolver
 from ..solvers.run import Step
 from . import terminal
 from .case.measures import Found, row
+from .estimates import Estimates, estimate
 from .history import History
 from .plan import Plan, Stage
 from .results import Result
@@ -28,19 +30,20 @@ class Run:
     def __init__(self, plan: Plan, solver: NonlinearSolver, team: Team, verbose: bool) -> None:
         self._plan, self._solver, self._team, self._verbose = plan, solver, team, verbose
         self.iterations = self.steps = 0
+        self.meshes: list[dict[str, float]] = []
         output, last = plan.output, plan.stages[-1]
         self._history = self._series = None
         if output.csv and team.rank == 0:
             self._history = History(output.csv, output.measures.headings(plan.mesh.dim, plan.contents))
             if plan.restart and last.time:
-                self._history.resume(last.start, last.time.SLACK * last.time.dt)
+                self._history.resume(last.start, last.time.slack(last.start))
         if output.series:
             self._series = TimeSeries(output.series, resume=plan.restart, subdivisions=output.subdivisions)
         self._films = [
             (Animation(film.file, film.field, **film.options), film.every) for film in output.animations
         ]
 
-    def result(self) -> Result:
+    def result(self) -> tuple[Result, Estimates | None]:
         """Compute it, and write every file."""
         plan, output = self._plan, self._plan.output
         stage, flow = plan.stages[-1], plan.saved
@@ -60,18 +63,45 @@ class Run:
             else:
                 result = joined(self._steady(stage, state))
                 self._add_row(result)
-            self._finish(result)
-        return result
+            estimates = self._estimates(result) if plan.contents.indicators else None
+            self._finish(result, estimates)
+        return result, estimates
 
     def measure(self, result: Result) -> Found:
         return self._plan.output.measures.of(result, self._plan.contents)
 
     def _steady(self, stage: Stage, state: Path | None) -> Any:
+        if self._plan.case.adapt and stage is self._plan.stages[0]:
+            return self._adapted(stage, state, self._plan.case.adapt)
         with self._progress(stage) as progress:
             solution = stage.problem.solve(self._solver, initial=stage.initial, progress=progress)
         if state:
             solution.save(state)
         return solution
+
+    def _adapted(self, stage: Stage, state: Path | None, options: Mapping[str, Any]) -> Any:
+        """The solution on the last mesh. Each is saved, in case the next should fail."""
+        with self._progress(stage) as progress:
+            for last in stage.problem.adapt(
+                **options, solver=self._solver, initial=stage.initial, progress=progress
+            ):
+                cells, unknowns, error = last.mesh.n_cells, last.n_unknowns, last.error_estimate.relative
+                self.meshes.append({"cells": cells, "unknowns": unknowns, "error": error})
+                if self._team.rank == 0 and (self._verbose or terminal.is_watched()):
+                    terminal.tell(f"{cells:>9,} cells {unknowns:>12,} unknowns   error {error:.1e}")
+                if state:
+                    last.save(state)
+        return last
+
+    def _estimates(self, result: Result) -> Estimates | None:
+        plan = self._plan
+        found, tol = estimate(plan, result, self._solver), (plan.case.adapt or {}).get("tol", math.inf)
+        if found and found.flow and found.transport and found.transport.relative > tol:
+            warn(
+                f"The concentration's error is about {found.transport.relative:.1e}, since [adapt] refines for the "
+                "flow. Raise transport.degree, or adapt in a second case, with this flow as transport.wind."
+            )
+        return found
 
     def _unsteady(self, stage: Stage, state: Path | None, joined: Callable[[Any], Result]) -> Any:
         """The last solution. However the run ends, the last step that is in every file becomes the checkpoint."""
@@ -85,6 +115,7 @@ class Run:
                     time.scheme,
                     stage.initial,
                     t_start=stage.start,
+                    time_tol=time.time_tol,
                     solver=self._solver,
                     progress=progress,
                 )
@@ -121,14 +152,17 @@ class Run:
             if self._history:
                 self._history.add(result.whole.time, list(row(self.measure(result))))
 
-    def _finish(self, result: Result) -> None:
-        output = self._plan.output
+    def _finish(self, result: Result, estimates: Estimates | None) -> None:
+        output, whole = self._plan.output, result.whole
+        if estimates:
+            whole = attrs.evolve(whole, mesh=estimates.marked(whole.mesh))
         if output.file:
-            result.whole.write(output.file, subdivisions=output.subdivisions)
+            whole.write(output.file, subdivisions=output.subdivisions)
         for profile in output.profiles:
             profile.write(result, self._plan.contents)
         for picture in output.pictures:
-            result.whole.plot(picture.file, picture.field, **picture.options)
+            if estimates or picture.field not in self._plan.contents.indicators:
+                whole.plot(picture.file, picture.field, **picture.options)
 
     @contextlib.contextmanager
     def _progress(self, stage: Stage) -> Iterator[Callable[[Step], None]]:

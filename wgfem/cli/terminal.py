@@ -49,6 +49,11 @@ def tell(line: str) -> None:
         _discard(sys.stderr)
 
 
+def is_watched() -> bool:
+    """Whether standard error is a terminal."""
+    return bool(sys.stderr and sys.stderr.isatty())
+
+
 def _write(stream: TextIO | None, lines: Sequence[str]) -> None:
     if stream is not None:
         encoding = stream.encoding or "utf-8"
@@ -94,7 +99,7 @@ def progress(
         inner = f", {step.linear_iterations} linear iterations" * bool(step.linear_iterations)
         return f"{where}{eased}, update {step.update:.1e}{inner}"
 
-    if verbose or not (speaks and sys.stderr and sys.stderr.isatty()):
+    if verbose or not (speaks and is_watched()):
         yield lambda step: tell(describe(step)) if verbose else None
         return
     from rich import progress as bars

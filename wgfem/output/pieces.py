@@ -13,11 +13,11 @@ _FEWEST, _MOST = 5_000, 300_000  # the points that the default subdivision keeps
 
 
 def default_subdivisions(topology: Topology, degree: int) -> int:
-    """Enough to show the degree, and more on a coarse plane mesh, unless the file would be huge."""
+    """Enough to show the degree: more on a coarse plane mesh, and fewer where the file would be large."""
     dim = topology.dim
-    if degree < dim:
+    if degree < 2:
         return 0
-    count = degree if dim == 2 else degree - 1
+    count = degree if dim == 2 or most_points(topology, degree) <= _MOST / 3 else degree - 1
     while dim == 2 and count < 4 * degree and most_points(topology, count + 1) <= _FEWEST:
         count += 1
     while count > 1 and most_points(topology, count) > _MOST:

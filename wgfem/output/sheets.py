@@ -14,6 +14,7 @@ from .._arrays import Array
 from .._errors import WgfemError, unknown
 from .._files import PathLike, check_writable, replacing
 from ..meshes import Mesh
+from ..meshes.mesh import topology_of
 from .names import as_path
 from .views import AXES, View
 
@@ -101,8 +102,16 @@ class Sheet:
 
     def lines(self, segments: Array, **style: Any) -> Any:
         """Segments (n, 2, 2) as one line with gaps, which is far quicker to draw than n lines."""
-        points = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-        return self.ax.plot(*points.T, solid_capstyle="round", rasterized=len(segments) > 50_000, **style)[0]
+        points = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        kept = np.ones(points.shape[:2], bool)
+        if (
+            topology_of(self.view.mesh).curves is not None
+        ):  # so many short ones look ragged unless they are joined
+            kept[:-1, 1:] = (segments[:-1, 1] != segments[1:, 0]).any(axis=1, keepdims=True)
+            style["snap"] = False
+        return self.ax.plot(
+            *points[kept].T, solid_capstyle="round", rasterized=len(segments) > 50_000, **style
+        )[0]
 
     def edges(self, **style: Any) -> None:
         """The edges of the cells, the thinner the more there are."""

@@ -5,7 +5,9 @@ Users keep these files, so a key is never removed and never changes its meaning.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -19,11 +21,23 @@ from .tables import Scalar, Table, Vector, read_toml
 from .timing import TimeSettings
 from .transport import TransportSettings
 
-_TABLES = ("constants", "mesh", "flow", "boundary", "initial", "time", "transport", "solver", "output")
+_TABLES = (
+    "constants",
+    "mesh",
+    "flow",
+    "boundary",
+    "initial",
+    "time",
+    "transport",
+    "adapt",
+    "solver",
+    "output",
+)
 _ELSEWHERE = {
     "parameters": "'constants'",
     "regions": "'mesh.regions'",
     **dict.fromkeys(("viscosity", "degree"), "to put it under [flow]"),
+    "estimate": "to put it under [output]",
 }
 
 
@@ -38,6 +52,8 @@ class Case:
     """A velocity, Darcy's pressure, or a saved state."""
     time: TimeSettings | None
     transport: TransportSettings | None
+    adapt: Mapping[str, Any] | None
+    """The arguments of `Problem.adapt`, for the first problem."""
     solver: SolverSettings
     output: OutputSettings
 
@@ -58,6 +74,7 @@ class Case:
             _initial(root["initial"], darcy=flow is not None and flow.equations == "darcy"),
             time,
             transport,
+            _adapt(root, transport.time if transport and not flow else time),
             SolverSettings.read(root["solver"]),
             OutputSettings.read(root["output"], bool(transport.time if transport else time), bool(transport)),
         )
@@ -97,6 +114,17 @@ def _check_together(root: Table, wind_given: bool) -> None:
                 f"transport.wind is given, so no flow is computed, and {part.label} is a flow's. Leave one of them "
                 "out; the concentration has transport.boundary, transport.initial and output.transport_state."
             )
+
+
+def _adapt(root: Table, time: TimeSettings | None) -> dict[str, Any] | None:
+    table = root["adapt"]
+    table.only("tol", "max_cells", elsewhere={"tolerance": "'tol'"})
+    if not table:
+        return None
+    if time:
+        raise ProblemError(f"[adapt] refines the mesh of a steady problem. Leave it out, or [{time.label}].")
+    limit = {"max_cells": table["max_cells"].whole()} if table["max_cells"] else {}
+    return {"tol": table["tol"].positive() if table["tol"] else 1e-4, **limit}
 
 
 def _initial(table: Table, darcy: bool) -> Vector | Scalar | Path | None:

@@ -11,7 +11,7 @@ from ..._arrays import Array
 from ..._data import AXES, Data
 from ..._errors import ProblemError, unknown
 from ...meshes import Mesh
-from ...meshes.coefficients import claim
+from ...meshes.coefficients import claim, is_formula
 from ...pdes.sources import PointSource
 from .tables import Scalar, Table, matching
 
@@ -36,22 +36,23 @@ class Coefficient:
         read = _value if matrix else _entry
         return cls(entry.label, {name: read(part) for name, part in parts.items()}, matrix)
 
-    def by_cell(self, mesh: Mesh) -> Array:
-        """(n_cells,) or (n_cells, d, d). Formulas are taken at the centroids, where they may be infinite."""
-        parts = [(cells, self._everywhere(mesh, value)) for cells, value in self.shares(mesh).values()]
-        values = np.empty(max((part.shape for _, part in parts), key=len))
-        for cells, part in parts:
+    def on(self, mesh: Mesh) -> Data:
+        """Formulas stay functions, unless they name cell data or are infinite somewhere; the rest go by cell."""
+        shares = self.shares(mesh)
+        parts = {name: (cells, self._everywhere(mesh, value)) for name, (cells, value) in shares.items()}
+        data = {
+            name: self.data(mesh, shares[name][1], cells)
+            if np.isfinite(part[cells]).all()
+            else _only(part, cells)
+            for name, (cells, part) in parts.items()
+        }
+        if is_formula(data):
+            return data
+        values = np.empty(max((part.shape for _, part in parts.values()), key=len))
+        for cells, part in parts.values():
             own = part[cells]
             values[cells] = own if own.ndim == values.ndim else own[:, None, None] * np.eye(mesh.dim)
         return values
-
-    def followed(self, mesh: Mesh) -> Data:
-        """As data in which formulas vary inside the cells, unless they name cell data."""
-        shares = self.shares(mesh)
-        entries = [entry for _, value in shares.values() for entry in _entries(value)]
-        if not any(isinstance(e, Scalar) and e.formula.names and not _by_cell(e, mesh) for e in entries):
-            return self.by_cell(mesh)
-        return {name: self.data(mesh, value, cells) for name, (cells, value) in shares.items()}
 
     def shares(self, mesh: Mesh) -> dict[str, tuple[Array, Value]]:
         """Each region's cells and value."""
@@ -64,10 +65,7 @@ class Coefficient:
     def data(self, mesh: Mesh, value: Value, cells: Array, in_time: bool = False) -> Data:
         """One region's value: functions of coordinates, or an array that is zero outside its `cells`."""
         if isinstance(value, str) or any(_by_cell(entry, mesh) for entry in _entries(value)):
-            everywhere = self._everywhere(mesh, value)
-            values = np.zeros(everywhere.shape)
-            values[cells] = everywhere[cells]
-            return values
+            return _only(self._everywhere(mesh, value), cells)
         if isinstance(value, Scalar):
             value.formula.require([*AXES[: mesh.dim], *["t"] * in_time], [*value.constants, *mesh.cell_data])
             return value.as_data(mesh.dim, in_time)
@@ -124,6 +122,12 @@ class Source:
                 elif data != 0:
                     sources.append(dict.fromkeys(shares) | {name: data})
         return sources
+
+
+def _only(values: Array, cells: Array) -> Array:
+    kept = np.zeros(values.shape)
+    kept[cells] = values[cells]
+    return kept
 
 
 def _zero(place: Table) -> Scalar:

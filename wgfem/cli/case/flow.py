@@ -9,6 +9,7 @@ import attrs
 
 from ..._errors import ProblemError
 from ...meshes import Mesh
+from ...meshes.coefficients import cell_values
 from ...pdes.darcy.problem import Darcy
 from ...pdes.flow.problem import NavierStokesPseudostress, Stokes
 from ...pdes.problem import Problem
@@ -74,14 +75,16 @@ class FlowSettings:
         )
 
     def problem(self, mesh: Mesh, in_time: bool) -> Problem:
-        options = dict(self.options)
-        for name, coefficient in self.coefficients.items():
-            options[name] = coefficient.followed(mesh) if name == "viscosity" else coefficient.by_cell(mesh)
+        options = {**self.options, **{name: part.on(mesh) for name, part in self.coefficients.items()}}
         if self.force is not None:
             options["force"] = self.force.as_data(mesh.dim, in_time)
         if self.source is not None:
             options["source"] = self.source.on(mesh, in_time)
-        if in_time and self.equations == "darcy" and not ("storage" in options and options["storage"].any()):
+        if (
+            in_time
+            and self.equations == "darcy"
+            and not cell_values(mesh, options.get("storage", 0), "storage").any()
+        ):
             raise ProblemError(
                 "Darcy flow in time needs a positive flow.storage. Add that, or leave [time] out."
             )

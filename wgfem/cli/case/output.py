@@ -41,11 +41,12 @@ class OutputSettings:
     state_every: int | None
     subdivisions: int | None
     measures: Measures
+    estimate: bool
 
     @classmethod
     def read(cls, table: Table, in_time: bool, transport: bool) -> OutputSettings:
         keys = ("picture", "animation", "line", "wall_shear", "series_every", "state_every", "subdivisions")
-        table.only(*_FILES, *keys, *Measures.KEYS, elsewhere=_ELSEWHERE)
+        table.only(*_FILES, *keys, *Measures.KEYS, "estimate", elsewhere=_ELSEWHERE)
         time, state = ("transport.time", "transport_state") if transport else ("time", "state")
         for key in ("series", "series_every", "state_every", "animation"):
             if table[key] and not in_time:
@@ -71,6 +72,7 @@ class OutputSettings:
             state_every=table["state_every"].whole() if table["state_every"] else None,
             subdivisions=table["subdivisions"].whole(0, 100) if table["subdivisions"] else None,
             measures=Measures.read(table),
+            estimate=bool(table["estimate"]) and table["estimate"].flag(),
         )
 
     @property
@@ -102,6 +104,8 @@ class OutputSettings:
             self,
             measures=self.measures.on(mesh, contents),
             pictures=tuple(picture.on(mesh, contents) for picture in self.pictures),
-            animations=tuple(picture.on(mesh, contents) for picture in self.animations),
+            animations=tuple(
+                picture.on(mesh, attrs.evolve(contents, indicators=())) for picture in self.animations
+            ),
             profiles=tuple(profile.on(mesh, contents) for profile in self.profiles),
         )

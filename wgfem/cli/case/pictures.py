@@ -97,5 +97,15 @@ def drawable(mesh: Mesh, contents: Contents) -> list[str]:
     ]
     flow = ["speed", *["stream_function"] * (mesh.dim == 2)] if contents.flow else []
     return list(
-        dict.fromkeys([*["concentration"] * contents.transport, *flow, *ranks, "mesh", *parts, *data])
+        dict.fromkeys(
+            [
+                *["concentration"] * contents.transport,
+                *flow,
+                *ranks,
+                "mesh",
+                *parts,
+                *data,
+                *contents.indicators,
+            ]
+        )
     )

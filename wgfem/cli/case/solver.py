@@ -32,7 +32,9 @@ class SolverSettings:
     @classmethod
     def read(cls, table: Table) -> SolverSettings:
         keys = ("method", "tol", "absolute_tol", "max_iterations", "damping", "linear", "petsc")
-        table.only(*keys, elsewhere={"tolerance": "'tol'", "nonlinear": "'method'"})
+        table.only(
+            *keys, elsewhere={"tolerance": "'tol'", "nonlinear": "'method'", "estimate": "output.estimate"}
+        )
         method = table["method"].choice(*_METHODS)
         options: dict[str, Any] = {
             key: table[key].positive() for key in ("tol", "absolute_tol") if table[key]

@@ -58,8 +58,8 @@ class TransportSettings:
             mesh,
             degree=self.degree,
             wind=wind,
-            diffusivity=self.diffusivity.followed(mesh),
-            porosity=self.porosity.by_cell(mesh) if self.porosity else 1.0,
+            diffusivity=self.diffusivity.on(mesh),
+            porosity=self.porosity.on(mesh) if self.porosity else 1.0,
             source=self.source.on(mesh, in_time) if self.source else None,
             boundary=self.conditions.on(mesh, in_time),
         )
