@@ -27,6 +27,7 @@ mesh = {{ generator = "hexagons", n = 2 }}
 flow = {{ viscosity = 0.05 }}
 boundary = {{ top = {{ velocity = ["sin(3*t)", 0] }}, "*" = {{ velocity = [0, 0] }} }}
 time = {{ dt = 0.1, end = 1 }}
+solver = {{ tol = 1e-10 }}  # a restart is the same only to this, and the default follows each step's error
 {OUTPUT}"""
 
 

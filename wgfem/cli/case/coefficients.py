@@ -51,7 +51,9 @@ class Coefficient:
         values = np.empty(max((part.shape for _, part in parts.values()), key=len))
         for cells, part in parts.values():
             own = part[cells]
-            values[cells] = own if own.ndim == values.ndim else own[:, None, None] * np.eye(mesh.dim)
+            values[cells] = (
+                own if own.ndim == values.ndim else np.where(np.eye(mesh.dim), own[:, None, None], 0)
+            )
         return values
 
     def shares(self, mesh: Mesh) -> dict[str, tuple[Array, Value]]:
