@@ -31,7 +31,8 @@ def ranges(starts: Array, sizes: Array) -> Array:
 
 
 def multiply(matrices: Array, vectors: Array) -> Array:
-    """(c, a) from matrices (c or 1, a, b) and vectors (c, b)."""
+    """(c, a) from matrices (c or 1, a, b) and vectors (c, b), in the precision of the matrices."""
+    vectors = vectors.astype(matrices.dtype, copy=False)
     return vectors @ matrices[0].T if len(matrices) == 1 else (matrices @ vectors[..., None])[..., 0]
 
 

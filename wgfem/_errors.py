@@ -27,8 +27,8 @@ class ConvergenceError(WgfemError):
         self.history: tuple[Any, ...] = tuple(history)
 
 
-class RoundingError(ConvergenceError):
-    """An iteration failed for want of digits, so no other way to the solution would help."""
+class FinalError(ConvergenceError):
+    """An iteration failed in a way that no other first guess, and no continuation, would help."""
 
 
 class WgfemWarning(UserWarning):

@@ -10,7 +10,7 @@ import numpy as np
 from .._abstract import blaming
 from .._arrays import Array
 from .._data import depends_on_time
-from .._errors import ConvergenceError, ProblemError, RoundingError, warn
+from .._errors import ConvergenceError, FinalError, ProblemError, warn
 from ..solvers import Automatic, LinearSolver, NonlinearSolver, TimeScheme
 from ..solvers.linear.choice import Fastest
 from ..solvers.run import Run, Step
@@ -141,12 +141,15 @@ class Runner:
                     raise TypeError(f"it must return a vector like x, of shape {x.shape}, not {found!r:.60}")
             if not np.isfinite(run.norm(found)):
                 raise ConvergenceError(f"{type(solver).__name__} returned NaN or infinity.")
-        except RoundingError as error:
-            context = f"The step to t = {instant.time:g} failed. " if instant.rate else ""
-            raise ConvergenceError(f"{context}{error}", run.history) from None
         except ConvergenceError as error:
-            context = f"The step to t = {instant.time:g} failed; try a smaller dt. " if instant.rate else ""
-            message = f"{context}{error} {self.model.failure_advice()}"
+            if run.fall_back():
+                return self._iterate(run, x)
+            context = f"The step to t = {instant.time:g} failed" if instant.rate else ""
+            if isinstance(error, FinalError):
+                raise ConvergenceError(f"{context}{'. ' * bool(context)}{error}", run.history) from None
+            message = (
+                f"{context}{'; try a smaller dt. ' * bool(context)}{error} {self.model.failure_advice()}"
+            )
             raise ConvergenceError(message, error.history or run.history) from None
         return found
 

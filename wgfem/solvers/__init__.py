@@ -1,5 +1,6 @@
 """Linear and nonlinear solvers, and time steps. Nothing here knows a PDE or a form."""
 
+from .linear.iterative import Multigrid
 from .linear.multifrontal import Multifrontal
 from .linear.pardiso import Pardiso
 from .linear.petsc import PETSc
@@ -15,6 +16,7 @@ __all__ = [
     "Euler",
     "LinearSolver",
     "Multifrontal",
+    "Multigrid",
     "Newton",
     "NonlinearSolver",
     "PETSc",

@@ -142,6 +142,14 @@ class Run:
             self._constant = rate, jacobian
         return jacobian
 
+    def fall_back(self) -> bool:
+        """Go over to the linear solver's fallback, if it has one."""
+        if (other := self.linear.fallback(self.system)) is None:
+            return False
+        self.linear, self._constant = other, None
+        self.kept.clear()
+        return True
+
     def total(self, sums: Array) -> Array:
         """From inner products of vectors that are weighted by `scales`, those over all the ranks."""
         return self.system.share.total_of(sums)

@@ -47,26 +47,27 @@ def multipliers(part: BatchSystem, jacobian: Array, through: Array) -> Array:
 
 
 def condense(
-    part: BatchSystem, jacobian: Array, rate: float, pattern: Pattern, kept: Array | None
+    part: BatchSystem, jacobian: Array, rate: float, pattern: Pattern, kept: Array | None, dtype: type = float
 ) -> tuple[Eliminated, Array]:
     """Leave matrices (c or 1, o, o) on each face's factored unknowns, then on each face's relaxed ones.
 
-    With `kept` they are on each face's unknowns and then on these of the cell's means, and nothing is penalised.
+    With `kept`, these of the cell's means stand between the two, and nothing is penalised.
     """
     if not np.isfinite(jacobian.sum()):
         raise ConvergenceError(f"The Jacobian of {names_of(part.plan.trilinear)} holds NaN or infinity.")
     relaxed, i = part.plan.relaxed, part.inner
     through = part.through_faces(jacobian, rate)
+    means = part.means[:0] if kept is None else part.means[kept]
+    outer = np.concatenate([part.by_face[:, ~relaxed].ravel(), means, part.by_face[:, relaxed].ravel()])
     if kept is None:
         inner = np.arange(i)
-        outer = np.concatenate([part.by_face[:, ~relaxed].ravel(), part.by_face[:, relaxed].ravel()])
         block = jacobian[:, :i, :i].copy()
         diagonals(block)[:, part.means] -= (
             multipliers(part, jacobian, through) * through[:, part.means] / PENALTY
         )
         rows = jacobian[:, :i]
     else:
-        inner, outer = np.delete(np.arange(i), part.means[kept]), np.append(part.by_face, part.means[kept])
+        inner = np.delete(np.arange(i), means)
         rows = jacobian.take(inner, axis=1)
         block = rows.take(inner, axis=2)
     stiffness = np.maximum(np.abs(diagonals(block)), np.abs(through[:, inner]))
@@ -81,8 +82,9 @@ def condense(
     positions[outer] = np.arange(len(outer))
     if kept is None and part.batch.curved:
         pattern.shear(part.batch, remaining, positions[part.by_face])
-    eliminated = Eliminated(part.numbers[:, inner], part.numbers[:, outer], inverse, lower, upper)
-    return eliminated, pattern.constrain(part.batch, remaining, positions[part.by_face], pin=kept is None)
+    remaining = pattern.constrain(part.batch, remaining, positions[part.by_face], pin=kept is None)
+    stored: list[Array] = [found.astype(dtype, copy=False) for found in (remaining, inverse, lower, upper)]
+    return Eliminated(part.numbers[:, inner], part.numbers[:, outer], *stored[1:]), stored[0]
 
 
 class Jacobian:

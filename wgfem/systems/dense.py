@@ -30,9 +30,9 @@ def invert(
     scale = np.where(stiffness > 0, stiffness, 1) ** -0.5
     scales = scale[:, :, None] * scale[:, None]
     try:
-        inverses = _inverses(matrices * scales)
-        if max(inverses.max(initial=0), -inverses.min(initial=0)) < 1e13:
-            return np.multiply(inverses, scales, out=inverses)
+        found = inverses(matrices * scales)
+        if max(found.max(initial=0), -found.min(initial=0)) < 1e13:
+            return np.multiply(found, scales, out=found)
     except np.linalg.LinAlgError:
         pass
     _, values, vectors = np.linalg.svd(matrices * scales)
@@ -41,7 +41,7 @@ def invert(
     raise singular(next(name for name, part in blocks.items() if part.start <= loose < part.stop), cell)
 
 
-def _inverses(matrices: Array) -> Array:
+def inverses(matrices: Array) -> Array:
     """NumPy solves for the identity, which takes a third more arithmetic. Large ones are overwritten instead."""
     if matrices.shape[-1] < 100:
         return np.linalg.inv(matrices)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Array
+from .share import Share
 
 
 def gmres(
@@ -12,14 +13,22 @@ def gmres(
     residual: Array,
     goal: float,
     most: int,
-    total: Callable[[Array], Array] = np.asarray,
+    share: Share | None = None,
 ) -> tuple[Array | float, Array, int]:
     """The correction that makes the residual least, the residual that it leaves, and the number of steps.
 
     `step(r)` gives a direction for the residual r and the matrix times it. It stops once the residual's length is
-    within `goal`. `total` adds up inner products, where vectors are spread over several ranks.
+    within `goal`. Vectors are spread over the ranks by `share`, and may have spare zeros at their ends.
     """
-    length = float(np.sqrt(total(residual @ residual)))
+
+    def product(rows: Array, vector: Array) -> Array:
+        if share is None or share.numbers is None:
+            return rows @ vector
+        return share.total_of(
+            rows[..., : share.size] @ (vector[: share.size] * share.owned).astype(rows.dtype)
+        )
+
+    length = float(np.sqrt(product(residual, residual)))
     if not length > goal:
         return 0.0, residual, 0
     basis = np.empty((most + 1, len(residual)), residual.dtype)
@@ -31,9 +40,9 @@ def gmres(
         direction, image = step(basis[j])
         directions.append(direction)
         column = hessenberg[: j + 2, j]
-        column[:-1] = total(basis[: j + 1] @ image)
+        column[:-1] = product(basis[: j + 1], image)
         image -= column[:-1].astype(basis.dtype) @ basis[: j + 1]
-        column[-1] = np.sqrt(total(image @ image))
+        column[-1] = np.sqrt(product(image, image))
         basis[j + 1] = image / basis.dtype.type(column[-1] or 1)
         left = np.append(left * column[-1], -left @ column[:-1])
         left /= np.linalg.norm(left) or 1

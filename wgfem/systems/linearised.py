@@ -24,7 +24,10 @@ class CellMatrices:
 
     system: System
     matrices: list[Array]
-    """For each of `system.pattern.batches`, (c or 1, n, n): face after face, then the multipliers."""
+    """For each of `system.pattern.batches`, (c or 1, n, n): each face's factored unknowns, the multipliers, then each
+    face's relaxed unknowns. A face's unknowns are those of `system.plan.numbering`, less or only `plan.relaxed`."""
+    multipliers: int
+    """How many each cell has."""
     eliminated: list[Eliminated]
 
     @property
@@ -80,7 +83,7 @@ class Linearised:
         return Jacobian(eliminated, system.constraints, share, solve)
 
     def cell_matrices(self, dtype: type = float) -> CellMatrices:
-        """Condense with no penalty. What brings the cells' own unknowns back is stored as `dtype`."""
+        """Condense with no penalty. All is stored as `dtype`."""
         system, rate = self.system, self.instant.rate
 
         def found(part: BatchSystem) -> Array:
@@ -88,15 +91,16 @@ class Linearised:
             return np.asarray(multipliers(part, linear, part.through_faces(linear, rate)).any(axis=0))
 
         kept = [flags for rank in system.team.gather(system.each(found)) for flags in rank]
-        eliminated, matrices = self._condensed(np.any(kept, axis=0), dtype)
-        return CellMatrices(system, matrices, eliminated)
+        chosen = np.asarray(np.any(kept, axis=0))
+        eliminated, matrices = self._condensed(chosen, dtype)
+        return CellMatrices(system, matrices, int(chosen.sum()), eliminated)
 
     def _condensed(self, kept: Array | None, dtype: type = float) -> tuple[list[Eliminated], list[Array]]:
         def work(part: BatchSystem) -> tuple[Eliminated, Array]:
             jacobian = part.jacobian(
                 self.x[part.numbers], self.instant.rate, self.strength, self.linearisation
             )
-            return condense(part, jacobian, self.instant.rate, self.system.pattern, kept)
+            return condense(part, jacobian, self.instant.rate, self.system.pattern, kept, dtype)
 
         results = self.system.each(work, self.instant)
         return [result[0] for result in results], [result[1] for result in results]

@@ -37,7 +37,7 @@ class Share:
         if self.numbers is None:
             return numbers
         positions = np.searchsorted(self.numbers, numbers)
-        return np.where(np.append(self.numbers, -1)[positions] == numbers, positions, -1)
+        return np.where(np.append(self.numbers, -2)[positions] == numbers, positions, -1)
 
     def part(self, whole: Array) -> Array:
         return whole if self.numbers is None else whole[self.numbers]

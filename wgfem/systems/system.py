@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TypeVar
 
 import attrs
@@ -14,10 +15,10 @@ from .._team import ALONE, Team
 from ..forms.cells import Environment
 from ..forms.form import Term, names_of
 from ..meshes.mesh import topology_of
-from ..spaces.batches import Batch, batches
+from ..spaces.batches import Batch, batches, distinct_share
 from ..spaces.interpolation import highest_degree
 from ..spaces.numbering import Numbering
-from ..spaces.polynomials import resized
+from ..spaces.polynomials import dimension, resized
 from .batch import BatchSystem
 from .constraints import Constraints, Freedom
 from .dense import diagonals, joined
@@ -64,6 +65,18 @@ class Outline:
         self.cell_entries = float(((widths["cell"] + (widths["side"] + widths["face"]) * faces) ** 2.0).sum())
         """Of one set of cell matrices."""
 
+    @cached_property
+    def operator_bytes(self) -> float:
+        """Roughly what the forms keep on the cells: matrices, and tables at the points. Translates share theirs."""
+        mesh, degree = self.equations.mesh, highest_degree(self.equations.spaces, self.equations.mesh.dim)
+        topology = topology_of(mesh)
+        points = (
+            len(topology.cell_simplices.values)
+            * (3 * degree // 2 + 1) ** mesh.dim
+            * bool(self.plan.trilinear)
+        )
+        return 8 * distinct_share(mesh) * (2 * self.cell_entries + points * dimension(mesh.dim, degree + 1))
+
 
 class System:
     """F(x) = 0, for a vector x of all the unknowns that are not eliminated once and for all.
@@ -74,6 +87,7 @@ class System:
 
     def __init__(self, outline: Outline, split: bool = False) -> None:
         recycle_temporaries()
+        self.outline = outline
         self.equations, self.team, self.plan = outline.equations, outline.team, outline.plan
         self.freedom, self.pattern, self.cell_entries = outline.freedom, outline.pattern, outline.cell_entries
         mesh, numbering = self.equations.mesh, self.plan.numbering

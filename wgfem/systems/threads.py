@@ -76,8 +76,15 @@ def each(work: Callable[[Item], T], items: Sequence[Item], threaded: bool) -> li
     """The results in order, so that sums of them do not depend on the number of threads."""
     with blas().held():
         count = min(blas().threads, len(items)) if threaded else 1
-        if count < 2:
+        if count < 2 or threading.current_thread().name.startswith("wgfem"):
             return [work(item) for item in items]
         context = contextvars.copy_context()  # it holds NumPy's error state
-        with ThreadPoolExecutor(count) as pool:
-            return list(pool.map(lambda item: context.copy().run(work, item), items))
+        return list(
+            _pool(blas().threads, os.getpid()).map(lambda item: context.copy().run(work, item), items)
+        )
+
+
+@functools.cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """A forked process needs its own."""
+    return ThreadPoolExecutor(threads, "wgfem")

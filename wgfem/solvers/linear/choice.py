@@ -6,11 +6,13 @@ import importlib.util
 import attrs
 
 from ..._errors import ProblemError
+from ...systems.linearised import Solve
 from ...systems.matrix import CondensedMatrix, Pattern
 from ...systems.system import Outline
 from .multifrontal import Multifrontal
+from .multigrid.solver import SkeletonMultigrid, multigrid_wins
 from .pardiso import Pardiso
-from .solver import LinearSolver, Solve, SuperLU
+from .solver import LinearSolver, SuperLU
 
 
 @attrs.frozen
@@ -21,7 +23,10 @@ class Fastest(LinearSolver):
         return self.choose(matrix.pattern).factor(matrix)
 
     def suited_to(self, outline: Outline, stepping: bool) -> LinearSolver:
-        return self.choose(outline.pattern, stepping).suited_to(outline, stepping)
+        chosen = self.choose(outline.pattern, stepping)
+        if multigrid_wins(outline, stepping):
+            chosen = SkeletonMultigrid(chosen)
+        return chosen.suited_to(outline, stepping)
 
     def choose(self, pattern: Pattern, stepping: bool = False) -> LinearSolver:
         """If the factors are for `stepping` in time, solving with them outweighs making them."""

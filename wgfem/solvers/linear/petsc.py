@@ -13,6 +13,8 @@ from ..._arrays import Array
 from ..._errors import ConvergenceError, ProblemError
 from ..._team import Team, end_together, launched
 from ...systems.matrix import CondensedMatrix, Pattern
+from ...systems.system import Outline
+from .multigrid.solver import SkeletonMultigrid, multigrid_wins
 from .solver import SINGULAR, LinearSolver, Solve, checked, lend
 
 # The matrix needs no pivoting, and pivots that MUMPS put off would overrun its workspace.
@@ -70,6 +72,14 @@ class PETSc(LinearSolver):
 
     def processes(self) -> Team:
         return _start()[1]
+
+    def suited_to(self, outline: Outline, stepping: bool) -> LinearSolver:
+        """With no options for its solver, large problems go to the multigrid, on the same ranks."""
+        database = _start()[0].Options()
+        chosen = self.options or any(name.startswith(("ksp_", "pc_", "mat_")) for name in database.getAll())
+        if not chosen and multigrid_wins(outline, stepping):
+            return SkeletonMultigrid(self).suited_to(outline, stepping)
+        return super().suited_to(outline, stepping)
 
     def factor(self, matrix: CondensedMatrix) -> Solve:
         idle: list[Any] = matrix.pattern.analyses.setdefault(self, [])

@@ -52,6 +52,10 @@ class LinearSolver(Abstract):
         require_memory(outline.team, direct_bytes(outline), _factoring(outline.pattern))
         return self
 
+    def fallback(self, system: System) -> LinearSolver | None:
+        """The solver to start again with if the iteration fails with this one."""
+        return None
+
     def jacobian_price(self, system: System) -> float:
         """What a new Jacobian costs, in iterations with an old one."""
         return 6 + system.pattern.operations / (40 * system.pattern.entries + 1)
@@ -62,8 +66,10 @@ class LinearSolver(Abstract):
 
 
 def direct_bytes(outline: Outline) -> float:
-    """The factors, and about two sets of cell matrices."""
-    return _BYTES_PER_ENTRY * outline.pattern.entries + 8 * 2 * outline.cell_entries
+    """The factors, the condensed cell matrices, and what the forms keep."""
+    return (
+        _BYTES_PER_ENTRY * outline.pattern.entries + 8 * 1.5 * outline.cell_entries + outline.operator_bytes
+    )
 
 
 def _factoring(pattern: Pattern) -> str:

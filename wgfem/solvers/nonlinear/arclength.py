@@ -3,7 +3,7 @@
 import math
 
 from ..._arrays import Array
-from ..._errors import ConvergenceError
+from ..._errors import ConvergenceError, FinalError
 from ..run import Run
 
 _STEPS = 150
@@ -46,6 +46,8 @@ def follow_arc(run: Run, x: Array, strength: float) -> tuple[float, Array]:
                 found, reached, slope, count = corrected(
                     x + length * along[0], log + length * along[1], along
                 )
+            except FinalError:
+                raise
             except ConvergenceError:
                 length /= 3
                 if length < 1e-5:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import attrs
 
 from ..._arrays import Array
-from ..._errors import ConvergenceError, RoundingError, WgfemError
+from ..._errors import ConvergenceError, FinalError, WgfemError
 from ..run import Run
 from .arclength import follow_arc
 from .reuse import Reuse
@@ -44,7 +44,7 @@ class Automatic(NonlinearSolver):
                     return reuse.iterate(self, system, x, far)
             return self._newton(self).solve(system, x)
         if system.norm(x - system.rest()):
-            with _unless_rounding():
+            with _unless_final():
                 return reuse.iterate(self, system, x)
         path = self._climb(system, reuse, final=True)
         if path.strength == 1:
@@ -109,11 +109,11 @@ def _cheaper(system: Run, reuse: Reuse) -> Run | None:
 
 
 @contextlib.contextmanager
-def _unless_rounding() -> Iterator[None]:
+def _unless_final() -> Iterator[None]:
     """Let an attempt fail, unless it failed where any other would too."""
     try:
         yield
-    except RoundingError:
+    except FinalError:
         raise
     except ConvergenceError:
         pass
@@ -143,7 +143,7 @@ class _Path:
         far = strength == 1 and len(self.points) == 1 and not self.strength  # a leap from the linear problem
         try:
             x = self._correct(solver if strength == 1 else _rough(solver), guess, far)
-        except RoundingError:
+        except FinalError:
             raise
         except ConvergenceError as error:
             self.failure = str(error)

@@ -5,7 +5,7 @@ import math
 import attrs
 
 from ..._arrays import Array
-from ..._errors import ConvergenceError, RoundingError, warn
+from ..._errors import ConvergenceError, FinalError, warn
 from ...systems.condensation import Jacobian
 from ..run import Run
 from .anderson import Anderson
@@ -149,7 +149,7 @@ def _stalled(solver: NonlinearSolver, run: Run, lap: _Lap) -> Array:
         raise ConvergenceError(f"{message}.")
     cure = "Bring the coefficients, or the cells' lengths and widths, nearer to each other"
     if least > 1e-4 or least > (solver.tol or 1) or solver.absolute_tol is not None:
-        raise RoundingError(
+        raise FinalError(
             f"{message}, because of rounding. {cure}; or give a `tol` above that, if it is enough."
         )
     if least > 1e-5:

@@ -1,0 +1,1 @@
+"""A multigrid on the skeletons of ever larger groups of cells."""
