@@ -16,9 +16,10 @@ import numpy as np
 
 from .._arrays import Array, Ragged
 from .._errors import MeshError, place
-from .checks.crossings import crossed_cells
+from .checks.crossings import SQUEEZE, check_crossings, crossed_cells
 from .curves import Curves, lagrange, nearest_weights, nodes
 from .rims import follow_edges, rim_departures, tile_corners
+from .rows import spans
 from .topology import Topology, resolution, set_keys
 
 Positions = Callable[[Array, Array, Array], Array]
@@ -31,28 +32,24 @@ def bend(topology: Topology, faces: Array, positions: Positions, tolerance: floa
     In 3D other faces follow the edges that they share with these. A face that is within `tolerance` of its flat
     self stays flat. Layers that a wall would cross are bent with it; if that is not possible, it is a MeshError.
     """
-    topology = _bent(topology, faces, positions, tolerance)
-    while topology.curves is not None and len(squeezed := crossed_cells(topology, stretch=1.5)):
+    topology = placed(topology, faces, positions, tolerance)
+    while len(squeezed := crossed_cells(topology, SQUEEZE)):
         walls, behind = _layers(topology, squeezed)
         if not len(walls):
             break
         before = topology.curved_faces.sum()
-        topology = _bent(topology, behind, _following(topology, walls, behind), 0.0)
+        topology = placed(topology, behind, _following(topology, walls, behind))
         if topology.curved_faces.sum() <= before:
             break
-    if topology.curves is not None and len(squeezed) and len(crossed := crossed_cells(topology)):
-        raise MeshError(
-            f"A curved face crosses another face of the cell at {place(topology.flat.cell_centroids[crossed[0]])}: "
-            "the cell is thinner than the face bulges. Use more faces along that wall, or thicker cells beside it."
-        )
-    return topology
+    return check_crossings(topology) if len(squeezed) else topology
 
 
 def shifts_on(topology: Topology, faces: Array, points: Array) -> Array:
     """(n, d) for a point (n, d) on each of some flat faces (n,)."""
-    return (
-        _nearest(topology, topology.tiles_of(faces), points)[0] if topology.curves else np.zeros(points.shape)
-    )
+    shifts = np.zeros(points.shape)
+    for span in spans(len(faces), 4096) if topology.curves else ():
+        shifts[span] = _nearest(topology, topology.tiles_of(faces[span]), points[span])[0]
+    return shifts
 
 
 def shifts_in(topology: Topology, cells: Array, points: Array) -> Array:
@@ -108,7 +105,8 @@ def _nearest(topology: Topology, tiles: Ragged, points: Array) -> tuple[Array, A
     return shifts, gaps[best]
 
 
-def _bent(topology: Topology, faces: Array, positions: Positions, tolerance: float) -> Topology:
+def placed(topology: Topology, faces: Array, positions: Positions, tolerance: float = 0.0) -> Topology:
+    """`bend`, with no regard for what the faces cross."""
     if not len(faces):
         return topology
     faces, weights = np.unique(faces), nodes(topology.dim)

@@ -17,7 +17,8 @@ from .._data import Data, evaluate
 from .._errors import MeshError, some
 from .._files import PathLike
 from .._hooks import HOOKS
-from .adaptation.agglomeration import agglomeration, pooled
+from .adaptation.agglomeration import agglomeration, grouped, pooled
+from .adaptation.curving import joined_curves, lifted, refined_curves
 from .adaptation.draft import Draft
 from .adaptation.refinement import as_cells, refinement, translates
 from .checks.inputs import as_loops, as_points
@@ -227,20 +228,31 @@ class Mesh(Abstract):
     def refined(self, cells: ArrayLike | None = None) -> Mesh:
         """The mesh with `cells` (numbers, a mask, or all) cut into parts of about half their diameter.
 
-        Much coarser neighbours are refined too. Names and cell data follow, and boundaries that match still do.
+        Much coarser neighbours are refined too. Names, cell data and curves follow, and boundaries that match still do.
         """
         return refine(self, cells)[0]
 
     def agglomerated(self, n_cells: int) -> Mesh:
-        """About `n_cells` compact groups of cells, each as one cell. The boundary and all names are kept.
+        """About `n_cells` compact groups of cells, each as one cell. The boundary, curved or not, and all names stay.
 
         No cell crosses a region's outline. Real cell data are averaged; of others, the commonest is taken.
         """
-        draft, labels = agglomeration(self._topology, self.regions, n_cells)
+        old = self._topology
+        labels, free = grouped(old.flat, self.regions, n_cells)
         cell_data = {
             name: pooled(values, labels, self.cell_measures) for name, values in self.cell_data.items()
         }
-        return _finished(draft, self, cell_data)
+        held = old.curved_faces & ~free
+        while True:  # inner faces become flat, but for those of cells that a curved face would then cross
+            draft = agglomeration(old, labels, free, held)
+            mesh = _finished(draft, self, cell_data)
+            if old.curves is None:
+                return mesh
+            topology, squeezed = joined_curves(old, draft, topology_of(mesh), held)
+            more = ~held & np.isin(np.append(labels, -1)[old.face_cells], squeezed).any(axis=1)
+            if not more.any():
+                return with_topology(mesh, topology)
+            held |= more
 
     def write(self, path: PathLike) -> None:
         """Write a VTU file from which `meshes.read` gets this mesh back, with its names and cell data."""
@@ -351,12 +363,23 @@ def refine(
     def attempt(warping: bool) -> tuple[Mesh, Array]:
         draft = refinement(old, marked, pairs, warping)
         cell_data = {name: values[draft.parents] for name, values in mesh.cell_data.items()}
-        return _finished(draft, mesh, cell_data), draft.parents
+        fine = _finished(attrs.evolve(draft, points=lifted(old, draft)), mesh, cell_data)
+        if old.curves is not None:
+            fine = with_topology(fine, refined_curves(old, draft, topology_of(fine)))
+        return fine, draft.parents
 
     try:
         return attempt(warping=True)
     except MeshError:  # a warped cut can leave a very thin, twisted cell; a flat one cannot
-        return attempt(warping=False)
+        try:
+            return attempt(warping=False)
+        except MeshError as error:
+            if old.curves is None:
+                raise
+            raise MeshError(
+                "Cannot refine these curved cells, which are too thin for how much they bulge and twist. "
+                f"Refine the flat mesh first, and curve it afterwards. {error}"
+            ) from None
 
 
 def _finished(draft: Draft, old: Mesh, cell_data: Mapping[str, Array]) -> Mesh:

@@ -15,8 +15,8 @@ from .interfaces import merged, straightened
 from .loops import edges_of, linked, numbered
 
 
-def agglomeration(old: Topology, regions: Mapping[str, Array], n_cells: Any) -> tuple[Draft, Array]:
-    """About `n_cells` cells, whose parents are their first old cells; and the new cell of each old one."""
+def grouped(old: Topology, regions: Mapping[str, Array], n_cells: Any) -> tuple[Array, Array]:
+    """Which of about `n_cells` groups each cell is in, and which faces are free: on no boundary and no outline."""
     if not isinstance(n_cells, int | np.integer) or isinstance(n_cells, bool) or n_cells < 1:
         raise MeshError(f"n_cells is {n_cells!r}; give a whole number of at least 1.")
     cells = np.arange(old.n_cells)
@@ -24,8 +24,11 @@ def agglomeration(old: Topology, regions: Mapping[str, Array], n_cells: Any) -> 
     own, other = old.face_cells.T
     free = (other >= 0) & (zones[own] == zones[other])
     graph = own[free], other[free], old.face_measures[free], old.cell_measures, old.cell_centroids
-    labels = pair_up(*graph, n_groups=int(n_cells), allowed=_Contacts.of(old).simple)
+    return pair_up(*graph, n_groups=int(n_cells), allowed=_Contacts.of(old).simple), free
 
+
+def agglomeration(old: Topology, labels: Array, free: Array, held: Array) -> Draft:
+    """A cell for each group, whose parent is its first old cell. The `held` faces stay as they are."""
     ends = np.append(labels, -1)[old.face_cells]
     kept = np.flatnonzero(ends[:, 0] != ends[:, 1])
     turned = ends[kept, 0] < ends[kept, 1]  # all faces between two cells look the same way
@@ -34,9 +37,11 @@ def agglomeration(old: Topology, regions: Mapping[str, Array], n_cells: Any) -> 
         old.points, faces, ends, kept, np.full(len(kept), -1), np.unique(labels, return_index=True)[1]
     )
     if len(draft.parents) < old.n_cells:
-        draft = straightened(draft, free[kept]) if old.dim == 2 else merged(draft)
+        pinned = np.zeros(len(old.points), bool)
+        pinned[draft.faces.values[held[kept][draft.faces.rows]]] = True
+        draft = straightened(draft, free[kept], pinned) if old.dim == 2 else merged(draft, pinned)
     used, numbers = np.unique(draft.faces.values, return_inverse=True)
-    return attrs.evolve(draft, points=draft.points[used], faces=Ragged(numbers, draft.faces.offsets)), labels
+    return attrs.evolve(draft, points=draft.points[used], faces=Ragged(numbers, draft.faces.offsets))
 
 
 def pooled(values: Array, labels: Array, measures: Array) -> Array:

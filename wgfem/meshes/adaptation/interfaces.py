@@ -13,10 +13,11 @@ _FLAT = 1e-11  # an angle below this is rounding
 _SWEPT = 0.3  # of a cell's area, the most that straightening one of its faces may move
 
 
-def straightened(draft: Draft, free: Array) -> Draft:
+def straightened(draft: Draft, free: Array, pinned: Array) -> Draft:
     """A plane mesh with chords for its runs of `free` faces, bent again only where a cell would be spoilt.
 
     If every cell is still a simple polygon, and the boundary stays, the cells still tile the domain.
+    The `pinned` points stay.
     """
     import shapely
 
@@ -24,7 +25,7 @@ def straightened(draft: Draft, free: Array) -> Draft:
     starts, ends = shell.loops.values.reshape(-1, 2).T
     order = chained(shell.owners, starts, ends)
     loops, sides = Ragged(starts[order.values], order.offsets), shell.sides[order.values]
-    kept = np.bincount(draft.faces.values, minlength=len(points)) != 2
+    kept = pinned | (np.bincount(draft.faces.values, minlength=len(points)) != 2)
     kept[loops.values[draft.face_cells[sides // 2, 1] < 0]] = True
     kept[loops.values[~free[sides // 2] & ~_straight(points, loops)]] = True
 
@@ -70,19 +71,23 @@ def straightened(draft: Draft, free: Array) -> Draft:
     return _with_faces(draft, Ragged.of(np.column_stack(edges_of(rings, 3)[1:])[first]), sides[first] // 2)
 
 
-def merged(draft: Draft) -> Draft:
-    """A solid mesh in which neighbouring faces in one plane between the same cells are one, unless it had a hole."""
+def merged(draft: Draft, pinned: Array) -> Draft:
+    """A solid mesh in which neighbouring faces in one plane between the same cells are one, unless it had a hole.
+
+    Faces with an edge between `pinned` points stay as they are.
+    """
     points, faces = draft.points, draft.faces
     rows, starts, ends = edges_of(faces, 3)
     areas = area_vectors_of(points, faces)
     measures = np.sqrt(dot(areas, areas))
     normals, inner = areas / measures[:, None], draft.face_cells[:, 1] >= 0
+    inner &= faces.sum((pinned[starts] & pinned[ends]).astype(int)) == 0
     edges = numbered(*draft.face_cells[rows].T + 1, np.minimum(starts, ends), np.maximum(starts, ends))
     order = np.argsort(edges, kind="stable")
     same = np.flatnonzero(np.diff(edges[order]) == 0)
     a, b = rows[order[same]], rows[order[same + 1]]
     noise = _FLAT + 2 * resolution(points) / np.sqrt(np.minimum(measures[a], measures[b]))
-    flat = np.flatnonzero(inner[a] & (np.linalg.norm(normals[a] - normals[b], axis=1) < noise))
+    flat = np.flatnonzero(inner[a] & inner[b] & (np.linalg.norm(normals[a] - normals[b], axis=1) < noise))
     patches = linked(np.append(a[flat], b[flat]), np.tile(flat, 2), len(faces))
 
     rim = np.array([patches[rows], starts, ends])

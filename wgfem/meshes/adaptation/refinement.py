@@ -16,6 +16,7 @@ from ..._arrays import Array, Ragged, ranges, scramble
 from ..._errors import MeshError
 from ..periodic import Mismatch, matching_faces
 from ..topology import Topology, resolution, reverse
+from .curving import with_layers
 from .cutting import cut
 from .draft import Draft, Shapes, Surfaces
 from .loops import components, dot
@@ -63,10 +64,14 @@ def refinement(old: Topology, marked: Array, pairs: Sequence[tuple[Array, Array]
     """Refine the `marked` cells, and neighbours that would be two levels coarser. Cells come parent by parent.
 
     Each of `pairs` is boundary faces and their translates, which are split alike. Without `warping`, a
-    twisted hexahedron too is cut by flat faces.
+    twisted hexahedron too is cut by flat faces. The draft is of the flat mesh.
     """
+    curved, old = old, old.flat
     draft = _with_twins(Draft.of(old), old, pairs)
-    cells = np.flatnonzero(_closed(draft, old, marked))
+    marked = _closed(draft, old, marked)
+    while (more := with_layers(curved, draft.twins, marked)).sum() > marked.sum():
+        marked = _closed(draft, old, more)
+    cells = np.flatnonzero(marked)
     if not len(cells):
         return draft
     shell = draft.surfaces(cells)

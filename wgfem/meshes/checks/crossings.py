@@ -3,18 +3,33 @@
 import numpy as np
 
 from ..._arrays import Array, Ragged
+from ..._errors import MeshError, place
 from ..curves import lagrange, spanned
 from ..topology import Topology
 
+SQUEEZE = 1.5
+"""A cell that would be crossed if its faces bulged this many times as far is too thin for them."""
 
-def crossed_cells(topology: Topology, stretch: float = 1.0) -> Array:
-    """The cells in which that happens, if the faces bulge `stretch` times as far.
+
+def check_crossings(topology: Topology) -> Topology:
+    if len(crossed := crossed_cells(topology)):
+        raise MeshError(
+            f"A curved face crosses another face of the cell at {place(topology.flat.cell_centroids[crossed[0]])}: "
+            "the cell is thinner than the face bulges. Use more faces along that wall, or thicker cells beside it."
+        )
+    return topology
+
+
+def crossed_cells(topology: Topology, stretch: float = 1.0, among: Array | None = None) -> Array:
+    """The cells, of all or `among` some, in which that happens, if the faces bulge `stretch` times as far.
 
     Each cell's surface is sampled as a polytope. Just inside each piece of a sound one, it winds round once.
     """
-    assert topology.curves is not None
+    if topology.curves is None:
+        return np.zeros(0, int)
     dim, found = topology.dim, [np.zeros(0, int)]
-    cells = np.flatnonzero(topology.curved_cells)
+    cells = np.unique(topology.face_cells[topology.bowed_faces])
+    cells = cells[cells >= 0] if among is None else np.intersect1d(cells, among[among >= 0])
     sides = Ragged(np.arange(len(topology.side_signs)), topology.cell_faces.offsets).take(cells)
     tiles = topology.tiles_of(topology.cell_faces.values[sides.values])
     signs, faces = (

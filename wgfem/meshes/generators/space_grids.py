@@ -4,13 +4,15 @@ import itertools
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from ..._arrays import Array, Ragged, offsets_of, ranges
 from ..._errors import MeshError
 from ..checks.polyhedra import Polyhedra
 from ..curved import bend, shifts_on
+from ..curves import ORDERS
 from ..mesh import Mesh, PolyhedronMesh, renamed, topology_of, with_topology
-from ..topology import reverse
+from ..topology import Topology, reverse
 from .grids import SIDES, as_bounds, as_counts, name_sides, stretch
 from .plane_grids import Count, hexagons
 
@@ -84,8 +86,7 @@ def extrude(mesh: Mesh, n: int, bounds: Any = (0, 1)) -> Mesh:
 
         def positions(faces: Array, corners: Array, weights: Array) -> Array:
             at = weights @ flat.points[corners]
-            shifts = shifts_on(plane, np.repeat(edges[faces], len(weights)), at[..., :2].reshape(-1, 2))
-            return at + np.pad(shifts, ((0, 0), (0, 1))).reshape(at.shape)
+            return at + np.pad(_swept(plane, edges[faces], at[..., :2]), ((0, 0), (0, 0), (0, 1)))
 
         curved = sides[:, wall_sides[plane.curved_faces[plane.cell_faces.values]]]
         solid = with_topology(solid, bend(flat, curved.ravel(), positions))
@@ -95,6 +96,16 @@ def extrude(mesh: Mesh, n: int, bounds: Any = (0, 1)) -> Mesh:
         regions={name: (cells + len(loops) * layers).ravel() for name, cells in mesh.regions.items()},
         cell_data={name: np.concatenate([values] * n) for name, values in mesh.cell_data.items()},
     )
+
+
+def _swept(plane: Topology, edges: Array, points: Array) -> Array:
+    """The shifts at points (n, q, 2) of edges, cut to the degree of faces in 3D: then walls are exactly upright."""
+    ends, steps = plane.face_simplices.values[edges], np.cos(np.linspace(0, np.pi, ORDERS[3] + 1))
+    middles, halves = ends.mean(axis=1, keepdims=True), np.diff(ends, axis=1) / 2
+    samples = middles + steps[:, None] * halves
+    shifts = shifts_on(plane, np.repeat(edges, len(steps)), samples.reshape(-1, 2)).reshape(samples.shape)
+    along = ((points - middles) * halves).sum(axis=-1) / (halves**2).sum(axis=-1)
+    return chebvander(along, ORDERS[3]) @ np.linalg.solve(chebvander(steps, ORDERS[3]), shifts)
 
 
 def _levels(n: Any, bounds: Any, n_cells: int) -> Array:
