@@ -126,6 +126,7 @@ class Labels:
         self._kind, self._order = kind, np.argsort(labels, kind="stable")
         self._sorted = labels[self._order]
         self._consecutive = bool((np.diff(self._sorted) == 1).all())
+        self._in_order = bool((self._sorted == labels).all())
 
     @classmethod
     def of_points(cls, labels: Array, points: Array) -> "Labels":
@@ -146,6 +147,12 @@ class Labels:
 
     def __call__(self, labels: Array) -> Array:
         """The position of each label."""
+        if (
+            self._consecutive and labels.size and len(self._sorted)
+        ):  # the usual case, in a third of the memory
+            low, high = self._sorted[[0, -1]]
+            if low <= labels.min() and labels.max() <= high:
+                return labels - low if self._in_order else self._order[labels - low]
         positions = self.search(labels)
         if (positions < 0).any():
             raise MeshError(
