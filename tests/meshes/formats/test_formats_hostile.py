@@ -132,10 +132,13 @@ def written(folder):
     return Sample({"a.vtu": (folder / "a.vtu").read_bytes()})
 
 
-@pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 1000), marks=pytest.mark.slow)], ids=len)
+@pytest.mark.parametrize("rest", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["first", "rest"])
 @pytest.mark.parametrize("name", [*SEEDS, "written"])
-def test_fuzzing(name, seeds, tmp_path):
-    fuzz(SEEDS.get(name) or written(tmp_path), tmp_path, seeds)
+def test_fuzzing(name, rest, tmp_path):
+    sample = SEEDS.get(name) or written(tmp_path)
+    is_hdf5 = any(content[:4] == b"\x89HDF" for content in sample.files.values())
+    first = 12 if is_hdf5 else 60  # such a file takes five times as long
+    fuzz(sample, tmp_path, range(first, 1000) if rest else range(first))
 
 
 @contextlib.contextmanager
