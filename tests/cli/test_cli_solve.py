@@ -1,5 +1,6 @@
 """What case files reach, against flows that are known."""
 
+import json
 import tomllib
 from pathlib import Path
 
@@ -12,8 +13,8 @@ from pytest import approx
 from wgfem import load, meshes, solvers
 from wgfem.cli.case.pictures import drawable
 from wgfem.cli.results import Contents
+from wgfem.output.drawing.views import View
 from wgfem.output.pictures import Subject
-from wgfem.output.views import View
 
 # Schäfer and Turek's 2D-1, as computed by Nabh (1998).
 DRAG, LIFT, PRESSURE_DROP = 5.57953523384, 0.010618948, 0.11752016697
@@ -143,6 +144,14 @@ def test_options_reach_the_problem_and_the_solver(wgfem, monkeypatch):
     assert picard == solvers.Picard(absolute_tol=1e-6, linear=solvers.SuperLU())
     assert isinstance(second, Stokes)
     assert newton == solvers.Newton(tol=1e-9, max_iterations=7, damping=False, linear=solvers.Multifrontal())
+
+
+def test_the_multigrid_solves_a_case_and_its_iterations_are_logged(wgfem):
+    text = changed(CHANNEL, "n = 2", "n = 12") + '[solver]\nlinear = "multigrid"'
+    Path("case.toml").write_text(text)
+    result = wgfem("solve", "case.toml", "--verbose", "--json")
+    assert_poiseuille(json.loads(result.out))
+    assert "linear iterations" in result.err
 
 
 def test_a_steady_run_from_a_saved_state_has_nothing_left_to_do(wgfem):

@@ -11,8 +11,8 @@ import wgfem
 from wgfem import meshes
 from wgfem.meshes.topology import volumes
 from wgfem.output import simplices
+from wgfem.output.drawing.views import View
 from wgfem.output.pieces import cut
-from wgfem.output.views import View
 
 
 def annulus(n=(2, 6), outer=2.0):

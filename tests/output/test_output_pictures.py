@@ -15,8 +15,8 @@ from output_flows import WARMTH, Heat, exact_fields, stokes, values, warming, x,
 
 import wgfem
 from wgfem import meshes
-from wgfem.output.colours import colour_scale
-from wgfem.output.streamlines import streamlines
+from wgfem.output.drawing.colours import colour_scale
+from wgfem.output.drawing.streamlines import streamlines
 
 QUICK = {"dpi": 40}
 
@@ -284,7 +284,7 @@ def test_control_characters_leave_an_svg_well_formed(tmp_path):
 def test_the_help_explains_every_option():
     import attrs
 
-    from wgfem.output.sheets import FieldOptions
+    from wgfem.output.drawing.sheets import FieldOptions
 
     assert [
         name for name in attrs.fields_dict(FieldOptions) if f" {name}: " not in wgfem.Solution.plot.__doc__

@@ -8,10 +8,10 @@ from .. import solvers
 from .._errors import WgfemError, warn
 from .._team import ALONE, Team, launched
 from .case import Case
-from .plan import Plan
 from .report import Report
-from .run import Run
-from .summary import size, summary
+from .solving.plan import Plan
+from .solving.run import Run
+from .solving.summary import size, summary
 
 
 def run(options: argparse.Namespace) -> Report:

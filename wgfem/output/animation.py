@@ -19,12 +19,12 @@ from .._arrays import Array
 from .._errors import WgfemError, warn
 from .._files import PathLike, check_writable, replacing
 from .._team import ALONE
-from .colours import colour_scale
+from .drawing.colours import colour_scale
+from .drawing.sheets import FieldOptions, Sheet, as_options
+from .drawing.views import View
 from .names import as_path
 from .pictures import Subject, paint
 from .series import time_of
-from .sheets import FieldOptions, Sheet, as_options
-from .views import View
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._files import PathLike
-from .sheets import legible, new_axes, save_figure
+from .drawing.sheets import legible, new_axes, save_figure
 
 
 def plot_errors(

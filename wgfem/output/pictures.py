@@ -12,10 +12,10 @@ from .._errors import WgfemError, unknown
 from .._files import PathLike
 from ..meshes import Mesh
 from ..spaces.fields import Field
-from .colours import colour_scale
-from .sheets import FieldOptions, MeshOptions, Sheet, as_options, legible
-from .streamlines import streamlines
-from .views import AXES, View
+from .drawing.colours import colour_scale
+from .drawing.sheets import FieldOptions, MeshOptions, Sheet, as_options, legible
+from .drawing.streamlines import streamlines
+from .drawing.views import AXES, View
 
 Drawable = Mapping[str, Field | Callable[[], Field]]
 """Fields by name, or functions that compute them."""

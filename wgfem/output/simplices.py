@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -12,6 +13,10 @@ from ..meshes.checks.polyhedra import Polyhedra
 from ..meshes.curved import shifts_in
 from ..meshes.curves import lagrange, spanned, surface
 from ..meshes.topology import Topology, volumes
+
+_MANY_TILES = (
+    16  # in 3D, bending takes a time that grows with their square, so beyond this cones are tried first
+)
 
 
 @attrs.frozen(eq=False)
@@ -37,20 +42,21 @@ def flat_simplices(topology: Topology, cells: Array, parts: int) -> Pieces:
 
 
 def curved_simplices(topology: Topology, cells: Array, parts: int) -> Pieces:
-    """The same, bent. A cell in which that would turn a piece over is tiled in another way."""
-    flat = flat_simplices(topology, cells, parts)
-    bent = attrs.evolve(flat, points=flat.points + shifts_in(topology, flat.point_cells, flat.points))
-    found, rest = _sound(bent)
-    if not len(rest):
-        return found
-    others, rest = _sound((_outlined if topology.dim == 2 else _coned)(topology, rest, parts))
-    share, every = 1.0, [found, others]
-    while len(rest):  # the last resort is to show less of the curvature
-        share = share / 2 if share > 0.1 else 0.0
-        eased = _of_cells(attrs.evolve(flat, points=flat.points + share * (bent.points - flat.points)), rest)
-        eased, rest = _sound(eased) if share else (eased, rest[:0])
-        every.append(eased)
-    return joined(every)
+    """The same, bent. A cell in which one way of tiling turns a piece over is given to the next."""
+    tiles = topology.cell_faces.sum(topology.face_simplices.sizes[topology.cell_faces.values])[cells]
+    many = cells[(tiles > _MANY_TILES) & (topology.dim == 3)]
+    eased = [functools.partial(_bent, share=share) for share in (0.5, 0.25, 0.1)]  # the last resort
+    ways: list[Callable[[Topology, Array, int], Pieces]] = [_bent, _outlined if topology.dim == 2 else _coned]
+    ways += eased
+    found, rest = [], cells
+    if len(many):
+        pieces, unsound = _sound(_coned(topology, many, parts))
+        found, rest = [pieces], np.union1d(np.setdiff1d(cells, many), unsound)
+    for way in ways:
+        if len(rest):
+            pieces, rest = _sound(way(topology, rest, parts))
+            found.append(pieces)
+    return joined([*found, flat_simplices(topology, rest, parts)])
 
 
 def joined(parts: list[Pieces]) -> Pieces:
@@ -148,6 +154,12 @@ def _sides(topology: Topology, cells: Array) -> tuple[Array, Array, Array]:
     sides = Ragged(np.arange(len(topology.side_signs)), topology.cell_faces.offsets).take(cells)
     tiles = topology.tiles_of(topology.cell_faces.values[sides.values])
     return tiles.values, sides.rows[tiles.rows], topology.side_signs[sides.values][tiles.rows] < 0
+
+
+def _bent(topology: Topology, cells: Array, parts: int, share: float = 1.0) -> Pieces:
+    """The flat cells' pieces, which follow this share of the faces' shifts. It suits thin layers too."""
+    flat = flat_simplices(topology, cells, parts)
+    return attrs.evolve(flat, points=flat.points + share * shifts_in(topology, flat.point_cells, flat.points))
 
 
 def _outlined(topology: Topology, cells: Array, parts: int) -> Pieces:

@@ -19,7 +19,7 @@ from ..meshes.formats.vtk.vtu_writer import counted
 from ..meshes.mesh import topology_of
 from ..meshes.topology import Topology
 from ..spaces.fields import Field
-from .sheets import rendered
+from .drawing.sheets import rendered
 from .vtu import cell_arrays, write_fields
 
 if TYPE_CHECKING:

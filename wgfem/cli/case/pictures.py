@@ -68,7 +68,7 @@ class Picture:
 
     def on(self, mesh: Mesh, contents: Contents) -> Picture:
         """The picture, if the result on this mesh can be drawn so."""
-        from ...output.sheets import FieldOptions, Sheet
+        from ...output.drawing.sheets import FieldOptions, Sheet
 
         known = drawable(mesh, contents)
         field = matching(self.field or known[0], known)

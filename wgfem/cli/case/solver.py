@@ -14,7 +14,12 @@ from ...solvers import LinearSolver, NonlinearSolver
 from .tables import Table
 
 _METHODS = {"automatic": solvers.Automatic, "newton": solvers.Newton, "picard": solvers.Picard}
-_LINEAR = {"multifrontal": "Multifrontal", "superlu": "SuperLU", "pardiso": "Pardiso"}
+_LINEAR = {
+    "multifrontal": "Multifrontal",
+    "superlu": "SuperLU",
+    "pardiso": "Pardiso",
+    "multigrid": "Multigrid",
+}
 
 # Other options of PETSc load libraries, run Python, start debuggers or write files, which a case must not do.
 _SOLVER_OPTION = re.compile(r"(?!.*python)(ksp|pc|mat|sub|mg|fieldsplit|redundant|telescope)_[a-z0-9_]+")
@@ -56,9 +61,9 @@ class SolverSettings:
         options = {**self.petsc, **_as_options(arguments)}
         if self.linear == "petsc" or (self.linear == "automatic" and (ranks > 1 or options)):
             return solvers.PETSc(options=options)
-        if ranks > 1 or options:
-            given = f"{ranks} ranks" if ranks > 1 else "PETSc's options"
-            raise ProblemError(f"solver.linear is {self.linear!r}, and {given} need 'petsc'. Leave it out.")
+        if options or (ranks > 1 and self.linear != "multigrid"):
+            need = "PETSc's options need 'petsc'" if options else f"{ranks} ranks need 'petsc' or 'multigrid'"
+            raise ProblemError(f"solver.linear is {self.linear!r}, and {need}. Leave it out.")
         return None if self.linear == "automatic" else getattr(solvers, _LINEAR[self.linear])()
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import WgfemError, unknown
+from ..._arrays import Array
+from ..._errors import WgfemError, unknown
 
 _TAIL = 0.01  # the share of the picture, at either end of the range, that a singularity may saturate
 _BOTH_SIGNS = 0.25  # how far the weaker sign must reach, or else most of a diverging map would lie unused

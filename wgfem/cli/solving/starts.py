@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .._data import evaluate
-from .._errors import ProblemError
-from ..meshes import Mesh
-from ..meshes.mesh import same_mesh
-from ..pdes.darcy.solution import DarcySolution
-from ..pdes.flow.solution import FlowSolution
-from ..pdes.initial import Initial
-from ..pdes.loading import load
-from ..pdes.problem import Problem
-from ..pdes.solution import Solution
-from .case.tables import Scalar, Vector
+from ..._data import evaluate
+from ..._errors import ProblemError
+from ...meshes import Mesh
+from ...meshes.mesh import same_mesh
+from ...pdes.darcy.solution import DarcySolution
+from ...pdes.flow.solution import FlowSolution
+from ...pdes.initial import Initial
+from ...pdes.loading import load
+from ...pdes.problem import Problem
+from ...pdes.solution import Solution
+from ..case.tables import Scalar, Vector
 
 _CALLED = {"flow": "flow of a fluid", "darcy": "Darcy flow", "transport": "concentration"}
 

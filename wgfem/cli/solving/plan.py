@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import attrs
 
-from .._data import Data
-from .._errors import ProblemError, warn
-from .._team import Team
-from ..meshes import Mesh
-from ..meshes.mesh import same_mesh
-from ..pdes.darcy.solution import DarcySolution
-from ..pdes.flow.solution import FlowSolution
-from ..pdes.initial import Initial
-from ..pdes.problem import Problem
-from ..pdes.solution import Solution
-from ..solvers.stepping.control import check_steps
-from .case import Case
-from .case.output import OutputSettings
-from .case.tables import Vector
-from .case.timing import TimeSettings
-from .paths import check_outputs
-from .results import INDICATORS, Contents
+from ..._data import Data
+from ..._errors import ProblemError, warn
+from ..._team import Team
+from ...meshes import Mesh
+from ...meshes.mesh import same_mesh
+from ...pdes.darcy.solution import DarcySolution
+from ...pdes.flow.solution import FlowSolution
+from ...pdes.initial import Initial
+from ...pdes.problem import Problem
+from ...pdes.solution import Solution
+from ...solvers.stepping.control import check_steps
+from ..case import Case
+from ..case.output import OutputSettings
+from ..case.tables import Vector
+from ..case.timing import TimeSettings
+from ..paths import check_outputs
+from ..results import INDICATORS, Contents
 from .starts import checkpoint, initial_of, saved_flow
 
 

@@ -8,15 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ConvergenceError, warn
-from ..meshes import Mesh
-from ..meshes.mesh import renamed, same_mesh
-from ..pdes.solution import Estimate
-from ..solvers import NonlinearSolver
-from .case.measures import Found
+from ..._arrays import Array
+from ..._errors import ConvergenceError, warn
+from ...meshes import Mesh
+from ...meshes.mesh import renamed, same_mesh
+from ...pdes.solution import Estimate
+from ...solvers import NonlinearSolver
+from ..case.measures import Found
+from ..results import INDICATORS, Result
 from .plan import Plan
-from .results import INDICATORS, Result
 
 
 @attrs.frozen

@@ -10,12 +10,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import Array
-from .._errors import WgfemError, unknown
-from .._files import PathLike, check_writable, replacing
-from ..meshes import Mesh
-from ..meshes.mesh import topology_of
-from .names import as_path
+from ..._arrays import Array
+from ..._errors import WgfemError, unknown
+from ..._files import PathLike, check_writable, replacing
+from ...meshes import Mesh
+from ...meshes.mesh import topology_of
+from ..names import as_path
 from .views import AXES, View
 
 _DPI = 200

@@ -8,10 +8,10 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._errors import ProblemError, WgfemError
-from .._files import replacing
-from .._text import read_text
-from .terminal import plain
+from ..._errors import ProblemError, WgfemError
+from ..._files import replacing
+from ..._text import read_text
+from ..terminal import plain
 
 
 class History:

@@ -10,7 +10,7 @@ import cmath
 
 import numpy as np
 
-from .._arrays import Array
+from ..._arrays import Array
 
 _EDDIES = 50  # the most that get a line of their own: noise has a centre everywhere
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import place
+from ..._errors import place
+from ..terminal import columns
 from .plan import Plan
-from .terminal import columns
 
 Facts = Mapping[str, Any]
 """What --json gives."""
@@ -25,7 +25,11 @@ def size(plan: Plan, facts: Facts) -> str:
     last = plan.stages[-1]
     text = f"{facts['cells']:,} cells in {facts['dim']}D, degree {facts['degree']}"
     if last.time:
-        steps = "steps that vary" if facts["steps"] is None else f"{facts['steps']:,} steps"
+        steps = (
+            "steps that vary"
+            if facts["steps"] is None
+            else f"{facts['steps']:,} step" + "s" * (facts["steps"] != 1)
+        )
         text += f", {steps} from t = {last.start:g} to {last.time.end:g}"
     return text
 

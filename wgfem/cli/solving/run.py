@@ -10,18 +10,18 @@ from typing import Any
 
 import attrs
 
-from .._errors import WgfemError, warn
-from .._team import Team
-from ..output.animation import Animation
-from ..output.series import TimeSeries
-from ..solvers import NonlinearSolver
-from ..solvers.run import Step
-from . import terminal
-from .case.measures import Found, row
+from ..._errors import WgfemError, warn
+from ..._team import Team
+from ...output.animation import Animation
+from ...output.series import TimeSeries
+from ...solvers import NonlinearSolver
+from ...solvers.run import Step
+from .. import terminal
+from ..case.measures import Found, row
+from ..results import Result
 from .estimates import Estimates, estimate
 from .history import History
 from .plan import Plan, Stage
-from .results import Result
 
 
 class Run:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import WgfemError
-from ..meshes import Mesh
-from ..meshes.locate import CHUNK, Locator
-from ..meshes.mesh import topology_of
-from ..meshes.topology import resolution
-from ..spaces.fields import Field
-from .simplices import face_pieces, parts_for_curves
+from ..._arrays import Array
+from ..._errors import WgfemError
+from ...meshes import Mesh
+from ...meshes.locate import CHUNK, Locator
+from ...meshes.mesh import topology_of
+from ...meshes.topology import resolution
+from ...spaces.fields import Field
+from ..simplices import face_pieces, parts_for_curves
 
 AXES = "xyz"
 _PIXELS = {2: 500_000, 3: 250_000}

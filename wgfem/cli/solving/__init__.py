@@ -1,0 +1,1 @@
+"""Taking a case from its settings to its files and its report."""

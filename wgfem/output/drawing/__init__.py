@@ -1,0 +1,1 @@
+"""What pictures are made of: the pixels, their colours, streamlines, and the figure."""
