@@ -1,5 +1,7 @@
 """The processes that share one run: a team of one, unless an MPI launcher started several."""
 
+import atexit
+import hashlib
 import math
 import os
 import sys
@@ -62,7 +64,30 @@ class Team:
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value, in rank order."""
-        return [value] if self.size == 1 else list(self.communicator.allgather(value))
+        if self.size == 1:
+            return [value]
+        answers = self.communicator.allgather([value])
+        if not all(answers):
+            raise WgfemError(
+                f"Rank {[*map(len, answers)].index(0)} has ended while others go on. Every rank must make the "
+                "same calls of solve, evolve, write, plot and save, and none may exit before them."
+            )
+        return [answer for (answer,) in answers]
+
+    def agree(self, what: str, *parts: object) -> None:
+        """Refuse to go on unless these arrays, bytes or plain values are the same on all the ranks."""
+        if self.size == 1:
+            return
+        digest = hashlib.sha256()
+        for part in parts:
+            digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+        digests = self.gather(digest.digest())
+        if len(set(digests)) > 1:
+            other = next(rank for rank, found in enumerate(digests) if found != digests[0])
+            raise WgfemError(
+                f"Ranks 0 and {other} do not have the same {what}. All the ranks solve one problem together: give "
+                "them the same input, seed any random data, and start separate jobs for separate problems."
+            )
 
     def once(self, work: Callable[[], T]) -> T | None:
         """Do some work on the first rank, while the others wait to learn whether it failed."""
@@ -75,13 +100,13 @@ class Team:
         if self.size == 1:
             yield
             return
-        failure: Exception | None = None
+        failure: BaseException | None = None
         report: tuple[type[WgfemError], str] | None = None
         try:
             yield
         except WgfemError as error:
             failure, report = error, (type(error), str(error))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             failure, report = error, (WgfemError, f"Rank {self.rank} failed: {type(error).__name__}: {error}")
         for first in self.gather(report):
             if first is not None and first == report and isinstance(failure, WgfemError):
@@ -92,12 +117,22 @@ class Team:
 
 
 ALONE = Team()
+_STARTED = [ALONE]
 
 
-def end_together(team: Team) -> None:
-    """From now on, an uncaught exception ends every rank and is shown once, even if only one rank raised it."""
+def started() -> Team:
+    """All the ranks, once a parallel solver has been made; until then this process alone."""
+    return _STARTED[-1]
+
+
+def start(team: Team) -> None:
+    """From now on, an uncaught exception ends every rank and is shown once, even if only one rank raised it.
+
+    A rank that exits answers the others' `gather`, with which all joint work begins, until they exit too.
+    """
     if team.size == 1:
         return
+    _STARTED.append(team)
     show, meeting = sys.excepthook, team.communicator.Dup()
 
     def hook(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
@@ -112,4 +147,9 @@ def end_together(team: Team) -> None:
             meeting.Abort(1)
         meeting.Barrier()  # a rank that left now could have the speaker killed
 
+    def leave() -> None:
+        while not sys.modules["mpi4py.MPI"].Is_finalized() and any(team.communicator.allgather([])):
+            pass
+
     sys.excepthook = hook
+    atexit.register(leave)

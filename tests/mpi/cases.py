@@ -9,11 +9,12 @@ import shapely
 
 sys.path += [str(Path(__file__).parents[1]), str(Path(__file__).parents[2] / "problems")]
 
-from flows import SMOOTH, cavity, family, inside
+from flows import SMOOTH, cavity, family, inside, ring
 from heated_cavity import heated_cavity, nusselt
 
 import wgfem
-from wgfem import NavierStokesPseudostress, Slip, Traction, Velocity, meshes
+from wgfem import NavierStokesPseudostress, Outlet, Periodic, Pressure, Slip, Traction, Velocity, meshes
+from wgfem.solvers.linear.multigrid import coarsening
 
 
 def cylinder():
@@ -35,10 +36,39 @@ def unsteady(**options):
     return cavity(family("hexagons", 5)).evolve(0.1, **options)
 
 
+def iterated(solver):
+    """One of each condition and material; large enough for several levels."""
+    sides = {("left", "right"): Periodic(), "*": Velocity(0)}
+    periodic = NavierStokesPseudostress(
+        meshes.rectangles(10), force=lambda x, y: (1, np.sin(2 * np.pi * x)), density=3, boundary=sides
+    )
+    ends = {"left": Pressure(1), "right": Outlet(), "*": Velocity(0)}
+    duct = NavierStokesPseudostress(meshes.boxes(4), viscosity=0.1, boundary=ends)
+    walls = {"inner": Velocity(lambda x, y: (-y, x * y)), "outer": Slip()}
+    turning = wgfem.Stokes(ring(3, 24), stress="newtonian", boundary=walls).solve(solver)
+    well = wgfem.Darcy(
+        meshes.hexagons(10),
+        source=wgfem.PointSource((0.4, 0.5), -1),
+        boundary={"left": Pressure(0), "*": wgfem.Flux(0)},
+    ).solve(solver)
+    *_, dye = wgfem.Transport(
+        well.mesh,
+        wind=well.velocity,
+        diffusivity=0.1,
+        boundary={"left": wgfem.Robin(2, 1), "*": wgfem.Flux(0)},
+    ).evolve(0.1, 0.2, solver=solver)
+    return {
+        "periodic": probes(periodic.solve(solver)),
+        "duct": probes(duct.solve(solver)),
+        "turning": [turning.torque("inner"), *turning.pressure([[1.5, 0.1], [0.2, -1.9]])],
+        "well": [*well.pressure(inside(well.mesh)), *dye.concentration(inside(well.mesh))],
+    }
+
+
 def results(solver):
     cube = NavierStokesPseudostress.manufactured(family("prisms", 2), SMOOTH[3]).solve(solver)
     heated = heated_cavity(1e5, n=6, degree=2).solve(solver)
-    return {
+    return iterated(solver) | {
         "cavity": probes(cavity(family("hexagons", 8), 400, degree=2).solve(solver)),
         "cylinder": probes(cylinder().solve(solver)),
         "3D": [*probes(cube), *cube.errors(SMOOTH[3]).values()],
@@ -56,6 +86,9 @@ if __name__ == "__main__":
     *_, last = unsteady(t_end=0.2, solver=petsc, progress=True)
     last.save("parallel.npz")
     last.write("flow.vtu")
+    last.write("parts.pvtu")
+    coarsening._COARSEST = 150
+    found |= {f"multigrid, {name}": row for name, row in iterated(wgfem.solvers.Multigrid()).items()}
     gmres = wgfem.solvers.PETSc({"ksp_type": "gmres", "pc_type": "redundant", "ksp_converged_reason": None})
     found["options"] = probes(cavity(family("hexagons", 8), 400, degree=2).solve(gmres))
     Path(f"rank_{petsc.rank}.json").write_text(json.dumps({name: list(row) for name, row in found.items()}))

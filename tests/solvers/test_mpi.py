@@ -15,6 +15,8 @@ from mpi import cases
 import wgfem
 
 LOCAL = {
+    "UCX_TLS": "self,sm",
+    "HYDRA_IFACE": "lo",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_btl": "self,vader",
@@ -30,12 +32,13 @@ pytestmark = pytest.mark.skipif(
 )
 
 PREAMBLE = """
+import sys
 import wgfem
 from wgfem import Velocity, solvers
 petsc = solvers.PETSc()
 mesh = wgfem.meshes.hexagons(6)
-def solve(force=None, solver=petsc):
-    return wgfem.NavierStokesPseudostress(mesh, force=force, boundary=Velocity((1, 0))).solve(solver)
+def solve(force=None, solver=petsc, mesh=mesh, **options):
+    return wgfem.NavierStokesPseudostress(mesh, force=force, boundary=Velocity((1, 0))).solve(solver, **options)
 """
 
 
@@ -60,12 +63,15 @@ def test_ranks_agree_with_the_serial_answer(ranks, tmp_path):
     serial = cases.results(None)
     for name, wanted in (serial | {"restart": serial["unsteady"], "options": serial["cavity"]}).items():
         assert_close(first[name], wanted, name)
+    for name, wanted in cases.iterated(wgfem.solvers.Multifrontal()).items():
+        assert_close(first[f"multigrid, {name}"], wanted, name)
     assert "CONVERGED_RTOL" in run.stdout or "CONVERGED_ATOL" in run.stdout
 
     saved = wgfem.load(tmp_path / "parallel.npz")
     assert_close(cases.probes([*cases.unsteady(t_end=0.5, initial=saved)][-1]), serial["unsteady"])
     assert run.stderr.count("t = 0.2 ") == len(saved.history)  # one rank prints
-    assert [path.name for path in tmp_path.glob("*vtu")] == ["flow.vtu"]
+    pieces = {f"parts.piece{rank}.vtu" for rank in range(ranks)}
+    assert {path.name for path in tmp_path.glob("*vtu")} == {"flow.vtu", "parts.pvtu", *pieces}
 
 
 @pytest.mark.parametrize(
@@ -77,14 +83,48 @@ def test_ranks_agree_with_the_serial_answer(ranks, tmp_path):
         ("solve().write('no/such/folder.vtu')", "WgfemError: Cannot write"),
         ("solve((0, 1), solvers.PETSc({'pc_type': 'magic'}))", "ProblemError: PETSc refused"),
         ("solve((0, 1), solvers.PETSc({'pc_type': 'jacobi', 'ksp_max_it': 2}))", "ConvergenceError: "),
+        (
+            "solve((0, 1), solvers.PETSc({'mat_mumps_icntl_23': 1}), wgfem.meshes.rectangles(40))",
+            "more memory",
+        ),
+        ("petsc.rank == 1 and sys.exit(); solve()", "Rank 1 has ended"),
+        ("solve(progress=lambda step: sys.exit(3))", "Rank 0 failed: SystemExit"),
+        ("solve(mesh=wgfem.meshes.hexagons(6 + petsc.rank))", "do not have the same mesh"),
     ],
-    ids=["bad input", "one rank's cells", "one rank's script", "output", "options", "divergence"],
+    ids=[
+        "bad input",
+        "one rank's cells",
+        "one rank's script",
+        "output",
+        "options",
+        "divergence",
+        "memory",
+        "exit",
+        "exit in a solve",
+        "unlike problems",
+    ],
 )
 def test_a_failure_ends_every_rank_with_one_message(code, message, tmp_path):
     (tmp_path / "script.py").write_text(PREAMBLE + code)
     run = mpiexec(3, "script.py", cwd=tmp_path)
     assert run.returncode != 0
     assert run.stderr.count(message) == 1, run.stderr
+
+
+def test_factors_are_freed_and_a_loaded_solution_is_written_once(tmp_path):
+    code = """
+import psutil
+def used():
+    solve((0, 1), mesh=wgfem.meshes.rectangles(48)).save("state.npz")
+    return psutil.Process().memory_info().rss
+sizes = [used() for _ in range(6)]
+assert sizes[-1] < 1.1 * sizes[1], sizes
+wgfem.load("state.npz").write(f"{petsc.rank}.vtu")
+"""
+    (tmp_path / "script.py").write_text(PREAMBLE + code)
+    run = mpiexec(2, "script.py", cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert [path.name for path in tmp_path.glob("*.vtu")] == ["0.vtu"]
 
 
 def test_the_script_of_the_manual(tmp_path):
@@ -107,7 +147,7 @@ output = { series = "flow.pvd", forces = ["top"] }
 def test_the_command_shares_a_case_among_the_ranks(tmp_path):
     (tmp_path / "case.toml").write_text(CASE)
     run = mpiexec(2, "-m", "wgfem", "solve", "case.toml", "--json", cwd=tmp_path)
-    assert run.returncode == 0, run.stderr
+    assert (run.returncode, "nused" in run.stderr + run.stdout) == (0, False), run.stderr
     *_, wanted = cases.cavity(cases.family("hexagons", 6), 50).evolve(0.1, 0.3)
     assert_close(json.loads(run.stdout)["forces"]["top"], wanted.force("top"))
     assert (tmp_path / "flow.pvd").read_text().count("<DataSet") == len(list(tmp_path.rglob("*.vtu"))) >= 3
@@ -119,6 +159,14 @@ def test_the_command_shares_a_case_among_the_ranks(tmp_path):
         1,
         False,
     )
+
+
+def test_two_cases_are_not_mixed(tmp_path):
+    (tmp_path / "a.toml").write_text(CASE)
+    (tmp_path / "b.toml").write_text(CASE.replace("0.02", "0.03"))
+    second = [":", "-n", 1, sys.executable, "-m", "wgfem", "solve", "b.toml"]
+    run = mpiexec(1, "-m", "wgfem", "solve", "a.toml", *second, cwd=tmp_path)
+    assert (run.returncode, run.stderr.count("not have the same case file")) == (2, 1), run.stderr
 
 
 def test_without_petsc_the_command_refuses_to_run_copies(tmp_path):

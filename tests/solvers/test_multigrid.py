@@ -54,7 +54,7 @@ PROBLEMS = {
     "open ends": lambda: channel(meshes.voronoi(150), {"left": Pressure(1), "right": Outlet()}),
     "periodic": lambda: channel(
         meshes.rectangles(12),
-        {"left": Periodic(), "right": Periodic()},
+        {("left", "right"): Periodic()},
         force=lambda x, y: (1 + 0 * x, x * (1 - x)),
     ),
     "curved slip": lambda: Stokes(
@@ -103,7 +103,7 @@ def test_it_is_exact_for_a_polynomial_flow_in_single_precision(monkeypatch):
     x, y, z = sp.symbols("x y z")
     exact = wgfem.ManufacturedFlow(velocity=(y * z, x * x, x - y), pressure=x * y - sp.Rational(1, 4))
     solution = NavierStokesPseudostress.manufactured(meshes.boxes(3), exact).solve(solvers.Multigrid())
-    assert solution.errors(exact)["velocity_l2"] < 1e-9
+    assert solution.errors(exact)["velocity"] < 1e-9
 
 
 def test_its_steps_do_not_grow_with_the_mesh():

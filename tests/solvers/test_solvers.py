@@ -278,3 +278,14 @@ def test_the_estimate_counts_the_factors_entries():
 
     factors = splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
     assert matrix.pattern.entries == pytest.approx(factors.L.nnz + factors.U.nnz, rel=0.1)
+
+
+def test_pardiso_out_of_memory_is_not_called_singular(monkeypatch):
+    module = pytest.importorskip("pymklpardiso", reason="needs the extra 'pardiso'")
+
+    def refuse(*arguments, **options):
+        raise RuntimeError("PARDISO failed: not enough memory")
+
+    monkeypatch.setattr(module, "PardisoSolver", refuse)
+    with pytest.raises(ProblemError, match="more memory than Pardiso can get"):
+        cavity(meshes.hexagons(3)).solve(solvers.Pardiso())

@@ -18,6 +18,9 @@ def run(options: argparse.Namespace) -> Report:
     began, team = time.perf_counter(), _team()
     with team.together():
         case = Case.read(options.case)
+    team.agree(
+        "case file", options.case.read_bytes() if team.size > 1 else b"", options.restart, options.estimate
+    )
     solver = case.solver.solver(team.size, options.petsc)
     with team.together():
         plan = Plan.of(case, options.restart, options.estimate, team)

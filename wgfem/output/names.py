@@ -8,7 +8,7 @@ from .._errors import WgfemError
 from .._files import to_path
 
 _WRITERS = {
-    ".vtu": "solution.write",
+    **dict.fromkeys((".vtu", ".pvtu"), "solution.write"),
     ".pvd": "wgfem.TimeSeries",
     **dict.fromkeys((".gif", ".mp4"), "wgfem.Animation"),
     ".npz": "solution.save",

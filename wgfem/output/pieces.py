@@ -30,20 +30,23 @@ def most_points(topology: Topology, subdivisions: int) -> int:
     return len(topology.cell_simplices.values) * math.comb(max(subdivisions, 1) + topology.dim, topology.dim)
 
 
-def cut(topology: Topology, subdivisions: int) -> Pieces:
+def cut(topology: Topology, subdivisions: int, part: slice = slice(None)) -> Pieces:
     """With no subdivisions, flat convex cells stay whole. Viewers misjudge the others, which become simplices.
 
     In 3D all then do: VTK gives no volume to a tetrahedron that is called a polyhedron, and meshio reads no mixture.
+    `part` takes only a run of the cells.
     """
     every, plain = np.arange(topology.n_cells), ~topology.curved_cells
     simplex = topology.cell_faces.sizes == topology.dim + 1
     whole = np.zeros(len(every), bool) if subdivisions or simplex.all() else plain & _is_convex(topology.flat)
     if topology.dim == 3 and (whole & ~simplex).all():
-        return _polyhedra(topology)
-    whole &= topology.dim == 2
-    rest = flat_simplices(topology, every[plain & ~whole], max(subdivisions, 1))
-    if topology.curves is not None:
-        rest = joined([rest, _curved(topology, subdivisions)])
+        return _polyhedra(topology, every[part])
+    chosen = np.zeros(len(every), bool)
+    chosen[part] = True
+    whole &= chosen & (topology.dim == 2)
+    rest = flat_simplices(topology, every[chosen & plain & ~whole], max(subdivisions, 1))
+    if (chosen & ~plain).any():
+        rest = joined([rest, _curved(topology, subdivisions, part)])
     if not whole.any():
         return rest
     loops, triangles = topology.cell_points.take(every[whole]), np.asarray(rest.corners)
@@ -61,28 +64,28 @@ def cut(topology: Topology, subdivisions: int) -> Pieces:
     )
 
 
-def _curved(topology: Topology, subdivisions: int) -> Pieces:
+def _curved(topology: Topology, subdivisions: int, part: slice) -> Pieces:
     """The curved cells, cut at least finely enough to look it. The last are kept, for a series in time."""
     cells, parts, dim = np.flatnonzero(topology.curved_cells), parts_for_curves(topology), topology.dim
     while parts > 1 and topology.cell_simplices.sizes[cells].sum() * math.comb(parts + dim, dim) > 2 * _MOST:
         parts -= 1
     parts = max(parts, subdivisions)
-    if topology.cache.get(Pieces, (0,))[0] != parts:
-        topology.cache[Pieces] = parts, curved_simplices(topology, cells, parts)
+    if topology.cache.get(Pieces, (0,))[0] != (parts, part):
+        cells = np.intersect1d(cells, np.arange(topology.n_cells)[part])
+        topology.cache[Pieces] = (parts, part), curved_simplices(topology, cells, parts)
     pieces: Pieces = topology.cache[Pieces][1]
     return pieces
 
 
-def _polyhedra(topology: Topology) -> Pieces:
+def _polyhedra(topology: Topology, cells: Array) -> Pieces:
     """Those with the fewest points first: meshio gives out the cell data in that order, whatever the file's."""
-    vertices, sides, loops = topology.cell_points, topology.cell_faces, topology.side_points
-    order, stride = np.argsort(vertices.sizes, kind="stable"), len(topology.points)
-    numbers = np.searchsorted(
-        vertices.rows * stride + vertices.values, sides.rows[loops.rows] * stride + loops.values
-    )
-    faces = Ragged(numbers, loops.offsets).take(ranges(sides.offsets[order], sides.sizes[order]))
-    corners = Polyhedra(faces, offsets_of(sides.sizes[order]))
-    return Pieces(topology.points[vertices.values], vertices.rows, corners, order)
+    cells, stride = cells[np.argsort(topology.cell_points.sizes[cells], kind="stable")], len(topology.points)
+    vertices, counts = topology.cell_points.take(cells), topology.cell_faces.sizes[cells]
+    loops = topology.side_points.take(ranges(topology.cell_faces.offsets[cells], counts))
+    owners = np.repeat(np.arange(len(cells)), counts)[loops.rows]
+    numbers = np.searchsorted(vertices.rows * stride + vertices.values, owners * stride + loops.values)
+    corners = Polyhedra(Ragged(numbers, loops.offsets), offsets_of(counts))
+    return Pieces(topology.points[vertices.values], cells[vertices.rows], corners, cells)
 
 
 def _is_convex(topology: Topology) -> Array:

@@ -4,6 +4,7 @@ from typing import TypeVar, overload
 
 from .._errors import WgfemError, warn
 from .._files import PathLike
+from .._team import started
 from ..output.archive import Damaged, entry, reading
 from ..output.states import read_state
 from .darcy.solution import DarcySolution
@@ -39,9 +40,8 @@ def load(path: PathLike, kind: type[Solution] | None = None) -> Solution:
                 f"Cannot load {path} as {kind!r:.60}: it holds a {base.__name__}. Leave `kind` out."
             )
         mesh, time, history, record = read_state(archive)
-        return kind(
-            mesh=mesh, time=time, history=history, record=kind.restored(mesh, record, header["version"])
-        )
+        record = kind.restored(mesh, record, header["version"])
+        return kind(mesh=mesh, time=time, history=history, record=record, team=started())
 
 
 def _known_class(name: str, base: type[Solution], path: PathLike) -> type[Solution]:

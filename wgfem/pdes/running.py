@@ -52,8 +52,9 @@ class Runner:
         run.distance = lambda run, a, b: solution_of(model, run, run.state(a)).distance_to(
             solution_of(model, run, run.state(b))
         )
-        if self._progress and run.system.team.rank == 0:
-            run.report = self._progress if callable(self._progress) else _print_step
+        if self._progress:
+            show = self._progress if callable(self._progress) else _print_step
+            run.report = lambda step: run.system.team.once(lambda: show(step))
         return run
 
     def solve(self, initial: Initial) -> Solution:

@@ -119,7 +119,7 @@ class Solution:
         """Write the fields to a VTU file: discontinuous, with cells subdivided to show their degree.
 
         Args:
-            path: The file.
+            path: A .vtu file; or a .pvtu, which lists pieces that the ranks write side by side.
             subdivisions: Into how many parts to cut the edges of each cell's simplices; 0 keeps convex cells whole.
             fields: More fields to write, by name.
         """
@@ -130,9 +130,7 @@ class Solution:
             raise ProblemError(
                 f"`fields` is {fields!r:.60}. Give a mapping from names to fields on this mesh."
             )
-        self.team.once(
-            lambda: write_fields(path, self.mesh, {**self.fields, **more}, self.time, subdivisions)
-        )
+        write_fields(path, self.mesh, {**self.fields, **more}, self.time, subdivisions, self.team)
 
     def plot(self, path: PathLike | None = None, field: str | None = None, **options: Any) -> Figure | None:
         """Draw a field, by default the speed with streamlines, and return the matplotlib figure.

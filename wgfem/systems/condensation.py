@@ -104,6 +104,7 @@ class Jacobian:
         wanted = residual - share.add_up(np.bincount(self._outer, pushed, share.size) + 0.0)
         self._constraints.restrict(wanted)
         result = self._solve(wanted, accuracy)
+        self._constraints.restrict(result)  # an iteration leaves errors in the fixed directions too
         own = result if share.numbers is not None or share.team.size == 1 else np.zeros(share.size)
         for part, values in zip(self._parts, inner):
             own[part.inner] = values - multiply(part.upper, result[part.outer])

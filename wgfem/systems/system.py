@@ -20,7 +20,7 @@ from ..spaces.interpolation import highest_degree
 from ..spaces.numbering import Numbering
 from ..spaces.polynomials import dimension, resized
 from .batch import BatchSystem
-from .constraints import Constraints, Freedom
+from .constraints import Constraints, Freedom, face_values
 from .dense import diagonals, joined
 from .elimination import Plan
 from .equations import Blocks, Equations, State
@@ -58,6 +58,8 @@ class Outline:
 
     def __init__(self, equations: Equations, team: Team = ALONE) -> None:
         self.equations, self.team = equations, team
+        weights = [w for term in equations.terms for w in term.weights if isinstance(w, float | np.ndarray)]
+        team.agree("mesh, degree and coefficients", equations.mesh.points, equations.degree, *weights)
         self.plan = plan = Plan(equations)
         self.freedom = Freedom(equations, plan.numbering)
         self.pattern = Pattern(equations, self.freedom, plan, team)
@@ -116,10 +118,12 @@ class System:
         """The equations' data at `time`."""
         sources, load = self._constant_sources or self._sources(time, again=bool(rate))
         with self.team.together():
-            fixed = self.constraints.values(self.equations.fixed, time)
+            fixed = face_values(self.plan.numbering, self.equations.fixed, time)
             if self.equations.loads:
                 load = load + self.constraints.values(self.equations.loads, time)
-        return Instant(time, rate, past, sources, load, fixed)
+        if self.team.size > 1:  # rounded, since unlike machines may differ in the last digits
+            self.team.agree("time and boundary data", time, f"{np.abs(fixed).sum():.6g}")
+        return Instant(time, rate, past, sources, load, self.share.part(fixed))
 
     def vector(self, unknowns: Blocks) -> Array:
         """The vector with these blocks, of whatever degree, and zero elsewhere."""

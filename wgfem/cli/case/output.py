@@ -18,7 +18,7 @@ from .pictures import Picture
 from .profiles import Line, WallShear
 from .tables import Table
 
-_FILES = {"file": ".vtu", "csv": ".csv", "series": ".pvd", "state": ".npz", "transport_state": ".npz"}
+_FILES = {"file": ".vtu .pvtu", "csv": ".csv", "series": ".pvd", "state": ".npz", "transport_state": ".npz"}
 _ELSEWHERE = {
     "vtu": "'file'",
     "pvd": "'series'",
@@ -61,7 +61,10 @@ class OutputSettings:
                 "output.transport_state needs a table [transport]. A flow goes to output.state."
             )
         return cls(
-            **{key: table[key].path(suffix) if table[key] else None for key, suffix in _FILES.items()},
+            **{
+                key: table[key].path(*suffix.split()) if table[key] else None
+                for key, suffix in _FILES.items()
+            },
             pictures=tuple(Picture.read(entry) for entry in table["picture"].one_or_more()),
             animations=tuple(Picture.read(entry, moving=True) for entry in table["animation"].one_or_more()),
             profiles=(

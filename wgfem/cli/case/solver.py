@@ -50,7 +50,7 @@ class SolverSettings:
             if method != "newton":
                 raise ProblemError('solver.damping belongs to method = "newton". Add that, or leave it out.')
             options["damping"] = table["damping"].flag()
-        linear = table["linear"].choice("automatic", "petsc", *_LINEAR)
+        linear = table["linear"].choice("automatic", "petsc", "multigrid", *_LINEAR)
         petsc = dict(_petsc_option(name, entry) for name, entry in table["petsc"].entries().items())
         return cls(method, options, linear, petsc)
 
@@ -59,6 +59,10 @@ class SolverSettings:
 
     def _linear(self, ranks: int, arguments: Sequence[str]) -> LinearSolver | None:
         options = {**self.petsc, **_as_options(arguments)}
+        if self.linear == "multigrid":
+            return (
+                solvers.Multigrid(direct=solvers.PETSc(options=options)) if options else solvers.Multigrid()
+            )
         if self.linear == "petsc" or (self.linear == "automatic" and (ranks > 1 or options)):
             return solvers.PETSc(options=options)
         if options or (ranks > 1 and self.linear != "multigrid"):

@@ -1,6 +1,7 @@
 """Intel MKL's PARDISO, through the package py-mkl-pardiso."""
 
 import importlib
+import re
 from typing import Any
 
 import attrs
@@ -46,5 +47,7 @@ class Pardiso(LinearSolver):
             else:
                 handle = PardisoSolver(sparse, MTYPE_REAL_STRUCT_SYM, iparms=_SETTINGS)
         except RuntimeError as error:
-            raise (MemoryError() if "-2" in str(error) else ConvergenceError(f"{SINGULAR} {error}")) from None
+            if re.search(r"memory|-[29]\b", str(error), re.IGNORECASE):
+                raise MemoryError from None
+            raise ConvergenceError(f"{SINGULAR} {error}") from None
         return lend(idle, handle, lambda vector: scale * handle.solve(scale * vector))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._errors import ConvergenceError, ProblemError
-from ..._team import Team, end_together, launched
+from ..._team import Team, launched, start
 from ...systems.matrix import CondensedMatrix, Pattern
 from ...systems.system import Outline
 from .multigrid.solver import SkeletonMultigrid, multigrid_wins
@@ -32,17 +33,18 @@ def _start() -> tuple[Any, Team]:
         from petsc4py import PETSc as petsc
     except (ImportError, RuntimeError) as error:
         raise ProblemError(
-            f"solvers.PETSc needs petsc4py and mpi4py, which cannot be imported: {error}. Install PETSc with "
-            'MUMPS, then: pip install "wgfem[mpi]". On Debian and Ubuntu, scripts/install-petsc.sh does it all.'
+            f"solvers.PETSc needs petsc4py and mpi4py, which cannot be imported: {error}. Install them "
+            "with: conda install -c conda-forge petsc4py mpi4py. On Debian or Ubuntu, scripts/install-petsc.sh does "
+            'it; with a PETSc of your own that has MUMPS, pip install "wgfem[mpi]".'
         ) from None
-    team = Team(MPI.COMM_WORLD)
+    team = Team(MPI.COMM_WORLD.Dup())
     if team.size == 1 < launched()[1]:
         raise ProblemError(
             f"This is one of {launched()[1]} processes, but MPI sees it alone. "
             "Use the mpiexec of the MPI library that mpi4py and PETSc were built with."
         )
     petsc.Sys.popSignalHandler()
-    end_together(team)
+    start(team)
     return petsc, team
 
 
@@ -83,10 +85,17 @@ class PETSc(LinearSolver):
 
     def factor(self, matrix: CondensedMatrix) -> Solve:
         idle: list[Any] = matrix.pattern.analyses.setdefault(self, [])
+        petsc, team = _start()
+        if hasattr(
+            petsc, "garbage_cleanup"
+        ):  # on several ranks, what Python drops is freed only by all together
+            gc.collect()
+            petsc.garbage_cleanup(team.communicator)
         with self._configured():
             ksp = idle.pop() if idle else _make_ksp(matrix.pattern)
             _fill(ksp.getOperators()[0], matrix)
             ksp.setUp()
+            _check_memory(ksp)
             solve = lend(idle, ksp, lambda vector: self._solve(ksp, vector))
             return checked(matrix, lambda: solve) if ksp.getType() == "preonly" else solve
 
@@ -137,22 +146,30 @@ class PETSc(LinearSolver):
                 database.setValue(name, value or None)
 
 
+def _check_memory(ksp: Any) -> None:
+    """PETSc reports any failure of MUMPS alike, so ask MUMPS."""
+    if ksp.getPC().getType() == "lu" and ksp.getPC().getFactorSolverType() == "mumps":
+        status = ksp.getPC().getFactorMatrix().getMumpsInfog(1)
+        if status in (-5, -7, -8, -9, -13, -19):  # an allocation failed, or the work space is too small
+            raise MemoryError
+
+
 def _make_ksp(pattern: Pattern) -> Any:
     """A solver with an empty matrix. Each rank has a run of faces, which the order puts near its own cells."""
     from scipy.sparse import csr_array
 
     petsc, team = _start()
     count, width = len(pattern.faces), pattern.width
-    start, stop = (count * rank // team.size for rank in (team.rank, team.rank + 1))
+    first, stop = (count * rank // team.size for rank in (team.rank, team.rank + 1))
     leaves = np.unique(pattern.dissection.sides[pattern.faces], return_inverse=True)[1].ravel()
     incidence = csr_array((np.ones(2 * count), leaves, 2 * np.arange(count + 1)))
-    graph = incidence[start:stop] @ incidence.T
-    inside = np.diff(graph[:, start:stop].indptr)
+    graph = incidence[first:stop] @ incidence.T
+    inside = np.diff(graph[:, first:stop].indptr)
     lengths = tuple(
         np.repeat(part * width, width).astype(petsc.IntType)
         for part in (inside, np.diff(graph.indptr) - inside)
     )
-    sizes = ((stop - start) * width, pattern.size)
+    sizes = ((stop - first) * width, pattern.size)
     operator = petsc.Mat().createAIJ((sizes, sizes), nnz=lengths, comm=team.communicator)
     # Preallocation sets this only on ranks that have rows, and assembly hangs unless all agree.
     operator.setOption(petsc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)

@@ -3,7 +3,7 @@
 import base64
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,24 @@ def write_vtu(
         file.writelines(parts)
 
 
+def write_index(
+    path: PathLike, pieces: Sequence[str], point_data: Mapping[str, Array], cell_data: Mapping[str, Array]
+) -> None:
+    """A .pvtu file that lists VTU files beside it, whose arrays are like these."""
+    lines = [
+        '<?xml version="1.0"?>',
+        '<VTKFile type="PUnstructuredGrid" version="1.0">',
+        "<PUnstructuredGrid>",
+    ]
+    points = {"Points": np.zeros((1, 3))}
+    for tag, arrays in {"PPointData": point_data, "PCellData": cell_data, "PPoints": points}.items():
+        described = (f"<PDataArray {_described(name, array)[0]}/>" for name, array in arrays.items())
+        lines += [f"<{tag}>", *described, f"</{tag}>"]
+    lines += [f'<Piece Source="{name.translate(_ESCAPES)}"/>' for name in pieces]
+    with replacing(path) as draft:
+        draft.write_text("\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>", ""]), encoding="utf-8")
+
+
 def counted(rows: Ragged) -> Array:
     """The rows end to end, each after its length: how VTK lists faces."""
     return np.insert(rows.values.astype(np.int64), rows.offsets[:-1], rows.sizes)
@@ -98,17 +116,20 @@ def _section(tag: str, arrays: Mapping[str, Any] | None, length: int | None = No
                 f"Cannot write {name!r} to a VTU file: it holds {array.dtype} with shape {array.shape}. "
                 f"Give {length or len(array)} real numbers, or rows of them."
             )
-        kind, size = array.dtype.kind.replace("b", "u"), array.dtype.itemsize
-        size = min(max(size, 4), 8) if kind == "f" else size
-        label = _NOT_XML.sub("\ufffd", name).translate(_ESCAPES)
-        components = f' NumberOfComponents="{np.prod(array.shape[1:])}"' if array.ndim > 1 else ""
-        yield (
-            f'<DataArray type="{_TYPES[kind]}{8 * size}" Name="{label}"'
-            f'{components} NumberOfTuples="{len(array)}" format="binary">\n'
-        )
-        yield _encode(array.astype(f"<{kind}{size}").tobytes())
+        attributes, stored = _described(name, array)
+        yield f'<DataArray {attributes} NumberOfTuples="{len(array)}" format="binary">\n'
+        yield _encode(array.astype(stored).tobytes())
         yield "\n</DataArray>\n"
     yield f"</{tag}>\n"
+
+
+def _described(name: str, array: Array) -> tuple[str, str]:
+    """An array's attributes, and the type that it is stored as."""
+    kind, size = array.dtype.kind.replace("b", "u"), array.dtype.itemsize
+    size = min(max(size, 4), 8) if kind == "f" else size
+    label = _NOT_XML.sub("\ufffd", name).translate(_ESCAPES)
+    components = f' NumberOfComponents="{np.prod(array.shape[1:])}"' if array.ndim > 1 else ""
+    return f'type="{_TYPES[kind]}{8 * size}" Name="{label}"{components}', f"<{kind}{size}"
 
 
 def _encode(data: bytes) -> str:
