@@ -32,8 +32,10 @@ def probes(solution):
     )
 
 
-def unsteady(**options):
-    return cavity(family("hexagons", 5)).evolve(0.1, **options)
+def unsteady(solver=None, **options):
+    """To a tolerance that is given: the default one depends on the steps before, which a restart has not seen."""
+    tight = wgfem.solvers.Automatic(tol=1e-10, linear=solver)
+    return cavity(family("hexagons", 5)).evolve(0.1, solver=tight, **options)
 
 
 def iterated(solver):

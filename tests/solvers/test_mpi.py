@@ -85,7 +85,7 @@ def test_ranks_agree_with_the_serial_answer(ranks, tmp_path):
         ("solve((0, 1), solvers.PETSc({'pc_type': 'jacobi', 'ksp_max_it': 2}))", "ConvergenceError: "),
         (
             "solve((0, 1), solvers.PETSc({'mat_mumps_icntl_23': 1}), wgfem.meshes.rectangles(40))",
-            "more memory",
+            "than PETSc can get",
         ),
         ("petsc.rank == 1 and sys.exit(); solve()", "Rank 1 has ended"),
         ("solve(progress=lambda step: sys.exit(3))", "Rank 0 failed: SystemExit"),

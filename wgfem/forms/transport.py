@@ -39,14 +39,13 @@ class Upwind(TrilinearForm):
         across = _across(flux, u, v, cells)
         if itself and not is_full(u):
             return _inside(w.value / 2, u, v, u.value, v.value) + across
-        wind = operator_of(w, reconstructed, max(_degree(u) - 1, degree_of_operator(function_of(w).trace)))
         if not itself:
-            return _inside(wind / 2, u, v, u.value, v.value) + across
-        form = _inside(wind, u, v, operator_of(u, _half), operator_of(v, _half)) + across
+            degree = max(_degree(u) - 1, degree_of_operator(function_of(w).trace))
+            return _inside(operator_of(w, reconstructed, degree) / 2, u, v, u.value, v.value) + across
+        form = _inside(operator_of(w, _wind), u, v, operator_of(u, _half), operator_of(v, _half)) + across
         thin = np.maximum(1 - 4 * cells.width / cells.h, 0)
-        if (
-            thin.any()
-        ):  # R magnifies the jumps on a thin cell's long faces, which lie along the flow, undamped
+        # R magnifies the jumps on a thin cell's long faces, which lie along the flow and so are not damped.
+        if thin.any():
             damping = thin * dot(w.trace, w.trace) ** 0.5
             form += inner(damping * dot(u.jump, cells.normal), dot(v.jump, cells.normal))
         return form
@@ -95,6 +94,11 @@ def _projected(wind: Wind, mesh: Mesh) -> Wind:
 
 def _degree(u: Argument) -> int:
     return degree_of_operator(function_of(u).value)
+
+
+def _wind(u: Function) -> Operator:
+    """R u in u's own degree."""
+    return merged(built(u, reconstructed), degree_of_operator(u.value))
 
 
 def _half(u: Function) -> Operator:

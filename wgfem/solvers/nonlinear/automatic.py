@@ -100,10 +100,9 @@ class Automatic(NonlinearSolver):
 def _cheaper(system: Run, reuse: Reuse) -> Run | None:
     """The system at a lower degree, where that is worth building."""
     degree = system.system.equations.degree
-    least = 0 if reuse.price > 12 else 1  # degree 0 is a poor guide, so it must save much
-    if (
-        degree <= least or system.instant.rate or system.system.cell_entries < 1e5
-    ):  # or else Python's own time dominates
+    entries = system.system.cell_entries
+    least = 0 if reuse.price > 12 or entries > 3e7 else 1  # degree 0 is a poor guide, so it must save much
+    if degree <= least or system.instant.rate or entries < 1e5:  # in the last case Python's own time dominates
         return None
     return system.at_degree(degree // 2 if degree < 6 else (degree + 1) // 3)
 
