@@ -17,15 +17,47 @@ def distance(x, y):
     return np.hypot(x - 0.2, y - 0.2) - DIAMETER / 2
 
 
-def channel(n_cells, sides, seed=0):
-    """The cylinder is a regular polygon with the circle's area, which cancels most of the error in its shape."""
-    angle = 2 * np.pi / sides
-    radius = DIAMETER / 2 * np.sqrt(angle / np.sin(angle))
-    domain = shapely.box(0, 0, 2.2, HEIGHT) - shapely.Point(0.2, 0.2).buffer(radius, quad_segs=sides // 4)
-    mesh = meshes.voronoi(
-        n_cells, domain=domain, size=lambda x, y: 0.04 + np.minimum(distance(x, y), 0.25), seed=seed
+def rounded(mesh):
+    """Names the faces near the cylinder, and bends them onto it."""
+    mesh = mesh.with_boundary("cylinder", lambda x, y: distance(x, y) < 0.01)
+    return mesh.with_shape("cylinder", meshes.Circle((0.2, 0.2), DIAMETER / 2))
+
+
+def channel(n_cells, sides=8, seed=0):
+    """Voronoi cells round a polygon, which is then rounded. The cells cut its sides into more faces."""
+    hole = shapely.Point(0.2, 0.2).buffer(DIAMETER / 2, quad_segs=sides // 4)
+    domain = shapely.box(0, 0, 2.2, HEIGHT) - hole
+    return rounded(
+        meshes.voronoi(
+            n_cells, domain=domain, size=lambda x, y: 0.04 + np.minimum(distance(x, y), 0.25), seed=seed
+        )
     )
-    return mesh.with_boundary("cylinder", lambda x, y: distance(x, y) < 0.01)
+
+
+def blocks(across=3, rings=4, wake=3, growth=12.0, inlet=0.0):
+    """Quadrilaterals: rings of 4 * across cells round the cylinder, and `wake` columns behind them.
+
+    The columns widen by about `growth` in all. An `inlet` below 0 lengthens the channel by a column in front.
+    At degree 7 the 57 cells of the defaults are the quickest way we know to the drag within 1e-7.
+    """
+    side = np.tan(np.linspace(-1, 1, across + 1) * np.pi / 4)
+    x, y, one = 0.2 * side, side * np.where(side > 0, HEIGHT - 0.2, 0.2), np.ones(across)
+    frame = (
+        np.r_[x[-1] * one, x[:0:-1], x[0] * one, x[:-1]]
+        + 1j * np.r_[y[:-1], y[-1] * one, y[:0:-1], y[0] * one]
+    )
+    inward = np.linspace(1, 0, rings + 1)[:, None]
+    ring = frame * (DIAMETER / 2 / abs(frame)) ** inward
+    behind = 0.2 + 1.8 * (growth ** np.linspace(0, 1, wake + 1) - 1) / (growth - 1)
+    grids = [np.c_[ring, ring[:, 0]], behind[:, None] + 1j * y]
+    if inlet < 0:
+        grids.append(np.array([[inlet - 0.2], [-0.2]]) + 1j * y)
+
+    corners = [np.stack([g[:-1, :-1], g[1:, :-1], g[1:, 1:], g[:-1, 1:]], -1).ravel() for g in grids]
+    points, cells = np.unique(np.round(np.concatenate(corners) + (0.2 + 0.2j), 12), return_inverse=True)
+    mesh = meshes.PolygonMesh(np.c_[points.real, points.imag], cells.reshape(-1, 4))
+    mesh = mesh.with_boundary("left", lambda x, y: x < inlet + 1e-9)
+    return rounded(mesh.with_boundary("right", lambda x, y: x > 2.2 - 1e-9))
 
 
 def parabola(y):
@@ -44,23 +76,21 @@ def coefficients(solution, speed):
 
 
 def pressure_drop(solution):
-    """From the cylinder's foremost corner to its hindmost."""
-    points = solution.mesh.points
-    corners = points[distance(*points.T) < 1e-3]
-    front, back = solution.pressure(corners[[corners[:, 0].argmin(), corners[:, 0].argmax()]])
+    """From the front of the cylinder to its back."""
+    front, back = solution.pressure([(0.15, 0.2), (0.25, 0.2)])
     return front - back
 
 
 def compare(found, case):
     published = tomllib.loads((REFERENCE / "benchmarks.toml").read_text("utf-8"))["cylinder"][case]
-    print(f"{'':10}  {'computed':>10}  {'published':>10}")
+    print(f"{'':10}  {'computed':>12}  {'published':>12}")
     for name, value in found.items():
-        print(f"{name:10}  {value:10.7f}  {published[name]:10.7f}  ({value / published[name] - 1:+.4%})")
+        print(f"{name:10}  {value:12.9f}  {published[name]:12.9f}  ({value / published[name] - 1:+.1e})")
 
 
 def main(seed=0):
     """Return the drag, the lift and the pressure drop."""
-    solution = flow(channel(900, 256, seed), 3, lambda x, y: (0.2 * parabola(y), 0)).solve()
+    solution = flow(channel(150, 8, seed), 6, lambda x, y: (0.2 * parabola(y), 0)).solve()
     drag, lift = coefficients(solution, speed=0.2)
     found = {"drag": drag, "lift": lift, "dp": pressure_drop(solution)}
     compare(found, "steady")

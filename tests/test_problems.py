@@ -125,12 +125,22 @@ def test_cavity(script, capsys):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_steady_cylinder(script, capsys, seed):
-    found, known = script("cylinder").main(seed), PUBLISHED["cylinder"]["steady"]
-    assert found["drag"] == pytest.approx(known["drag"], rel=5e-4)
-    assert found["lift"] == pytest.approx(known["lift"], rel=0.02)
-    assert found["dp"] == pytest.approx(known["dp"], rel=1e-3)
+    cylinder, known = script("cylinder"), PUBLISHED["cylinder"]["steady"]
+    found = cylinder.main(seed)
+    assert len(cylinder.channel(150, 8, seed).boundaries["cylinder"]) <= 32
+    assert found["drag"] == pytest.approx(known["drag"], rel=1e-7)
+    assert found["lift"] == pytest.approx(known["lift"], rel=1e-5)
+    assert found["dp"] == pytest.approx(known["dp"], rel=2e-4)
     assert "5.5795352" in capsys.readouterr().out
     assert_drawn("cylinder.png")
+
+
+def test_steady_cylinder_on_a_few_quadrilaterals(script):
+    cylinder, known = script("cylinder"), PUBLISHED["cylinder"]["steady"]
+    solution = cylinder.flow(cylinder.blocks(), 7, lambda x, y: (0.2 * cylinder.parabola(y), 0)).solve()
+    drag, lift = cylinder.coefficients(solution, speed=0.2)
+    assert drag == pytest.approx(known["drag"], rel=1e-7)
+    assert lift == pytest.approx(known["lift"], rel=1e-5)
 
 
 def test_backward_step(script, capsys):
