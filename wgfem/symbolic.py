@@ -26,7 +26,7 @@ _DIMENSION: contextvars.ContextVar[int | None] = contextvars.ContextVar("dimensi
 
 
 def grad(u: Symbolic, dim: int | None = None) -> Symbolic:
-    """The gradient of a scalar, or of a vector: grad(u)[i, j] is ∂u_i/∂x_j."""
+    """The gradient of a scalar, or of a vector: grad(u)[i, j] is ∂u_i/∂x_j, for the first `dim` coordinates."""
     u = tensor_of(u)
     if isinstance(u, sympy.MatrixBase):
         return sympy.ImmutableMatrix.hstack(*(_diff(u, axis) for axis in (x, y, z)[: dim or u.rows]))
@@ -46,6 +46,7 @@ def div(u: Symbolic) -> Symbolic:
 
 
 def laplacian(u: Symbolic) -> Symbolic:
+    """div(grad(u)), of a scalar or of each component of a vector."""
     return div(grad(u))
 
 

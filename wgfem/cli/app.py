@@ -131,7 +131,7 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise WgfemError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
 
-    def print_help(self, file: Any = None) -> NoReturn:
+    def print_help(self, file: object = None) -> NoReturn:
         text = self.format_help()
         raise _Answer(Report({"help": text}, text.splitlines()))
 
@@ -233,7 +233,7 @@ def _showing_only(arguments: list[str]) -> Iterator[None]:
 def _collecting_warnings(aloud: bool) -> Iterator[list[str]]:
     notes: list[str] = []
 
-    def note(message: Warning | str, *where: Any, **more: Any) -> None:
+    def note(message: Warning | str, *where: object, **more: object) -> None:
         if str(message) not in notes:
             notes.append(str(message))
             if aloud:
@@ -255,7 +255,7 @@ def _terminating_as_interrupt() -> Iterator[None]:
         yield
 
 
-def _jsonable(value: Any) -> Any:
+def _jsonable(value: object) -> object:
     """With lists for arrays, text for paths, and null for what JSON has no number for."""
     if isinstance(value, np.ndarray | np.generic):
         return _jsonable(value.tolist())

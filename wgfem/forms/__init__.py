@@ -1,4 +1,8 @@
-"""Forms: one term of an equation each, on a batch of cells."""
+"""Forms: one term of an equation each, on a batch of cells.
+
+The options `test`, `trial` and `advecting` name the fields of v, u and w. `test` may be left out where there is only
+one field; `trial` defaults to `test`, and `advecting` to `trial`.
+"""
 
 from ..spaces.operators import deviator, dot, outer, stack, trace
 from .assembly import Assembler

@@ -25,7 +25,14 @@ if TYPE_CHECKING:
 
 
 class Assembler:
-    """Assembles forms over all the unknowns of the named spaces, with nothing eliminated and no conditions."""
+    """Assembles forms over all the unknowns of the named spaces, with nothing eliminated and no conditions.
+
+    Args:
+        mesh: From `wgfem.meshes`.
+        spaces: By field name.
+        time: At which the data are taken.
+        turned: A problem's `turned_faces`; `Problem.assembler` passes them.
+    """
 
     def __init__(
         self,
@@ -65,7 +72,13 @@ class Assembler:
     def matrix(
         self, forms: Iterable[Form | Term], at: Array | None = None, linearisation: Linearisation = "newton"
     ) -> csr_array:
-        """The sparse matrix of bilinear forms, and of trilinear ones linearised `at` a vector of unknowns."""
+        """The sparse matrix of bilinear forms, and of trilinear ones linearised at some unknowns.
+
+        Args:
+            forms: A list; their matrices are added.
+            at: The vector of unknowns, for trilinear forms.
+            linearisation: "newton" gives the derivative, and "picard" freezes w.
+        """
         from scipy.sparse import coo_array
 
         terms = self._terms(forms, at, LinearForm)

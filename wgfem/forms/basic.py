@@ -21,12 +21,17 @@ _ALONG = 1e-6
 
 @attrs.frozen(eq=False)
 class Load(LinearForm):
-    """(f, v)."""
+    """(f, v).
+
+    Args:
+        source: f, as any data.
+        test: The field whose equation it enters.
+        name: What error messages call the source.
+    """
 
     source: Data
     test: str | None = attrs.field(default=None, kw_only=True)
     name: str | None = attrs.field(default=None, kw_only=True)
-    """What error messages call the source."""
 
     def __attrs_post_init__(self) -> None:
         refuse_deltas(self.source, self._title())
@@ -92,8 +97,13 @@ def _top(u: Function) -> Operator:
 class Diffusion(BilinearForm):
     """-div(κ ∇u) on a `HybridSpace`: (κ G u, G v) + penalty/h <n·κ n (P u - û), P v - v̂>.
 
-    κ is a number or a matrix. A formula is evaluated at every point; anything else is constant in each cell.
     h is the cell's width across the face.
+
+    Args:
+        diffusivity: κ, a number or a matrix. A formula is evaluated at every point; anything else is constant in each
+            cell.
+        penalty: The weight of the second term.
+        test: The field that it acts on.
     """
 
     diffusivity: Data = 1.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import attrs
 
@@ -106,7 +105,7 @@ class Term:
 
     __rmul__ = __mul__
 
-    def fields(self, known: Mapping[str, Any]) -> tuple[str, ...]:
+    def fields(self, known: Mapping[str, object]) -> tuple[str, ...]:
         """The field of each of the term's arguments: (advecting, trial, test), as far as it has them."""
         form = self.form
         test = form.test or self.default_field

@@ -15,7 +15,7 @@ from .integrals import Integral, inner
 
 @attrs.frozen(eq=False)
 class A(BilinearForm):
-    """A(σ, τ) = (σ_0^d, τ_0^d)/ν + ρ h_K <σ_0 n - σ_b n, τ_0 n - τ_b n>."""
+    """A(σ, τ) = (σ_0^d, τ_0^d)/ν + ρ h_K <σ_0 n - σ_b n, τ_0 n - τ_b n>, for `viscosity` ν and `stabilisation` ρ."""
 
     viscosity: Data
     stabilisation: Data
@@ -26,6 +26,7 @@ class A(BilinearForm):
         return viscous + cells.constant(self.stabilisation) * self.stabiliser(sigma, tau, cells)
 
     def stabiliser(self, sigma: Argument, tau: Argument, cells: Cells) -> Integral:
+        """The second term, without ρ."""
         return cells.h * inner(sigma.jump, tau.jump)
 
 

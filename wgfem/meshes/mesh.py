@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -47,17 +47,19 @@ class Mesh(Abstract):
 
     A subclass supplies `connectivity`; faces, measures, normals and the checks are derived from it.
     `wgfem.check_mesh` tests a subclass.
+
+    Args:
+        boundaries: Name -> numbers of boundary faces.
+        regions: Name -> numbers of cells.
+        cell_data: Name -> one value, or row of values, for each cell.
     """
 
     boundaries: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
-    """Name -> numbers of boundary faces."""
     regions: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
-    """Name -> numbers of cells."""
     cell_data: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
-    """Name -> one value, or row of values, for each cell."""
 
     @abstractmethod
-    def connectivity(self) -> tuple[Any, Any]:
+    def connectivity(self) -> tuple[ArrayLike, object]:
         """Points (n, d) and cells: in 2D a cell is a loop of point numbers, in 3D a list of such loops."""
 
     def __attrs_post_init__(self) -> None:
@@ -105,14 +107,17 @@ class Mesh(Abstract):
 
     @property
     def dim(self) -> int:
+        """2 or 3."""
         return self._topology.dim
 
     @property
     def n_cells(self) -> int:
+        """How many cells."""
         return self._topology.n_cells
 
     @property
     def n_faces(self) -> int:
+        """How many faces: in 2D, edges."""
         return self._topology.n_faces
 
     @property
@@ -122,22 +127,27 @@ class Mesh(Abstract):
 
     @property
     def cell_measures(self) -> Array:
+        """(n_cells,) areas, or in 3D volumes."""
         return self._topology.cell_measures
 
     @property
     def cell_centroids(self) -> Array:
+        """(n_cells, d) centres of mass."""
         return self._topology.cell_centroids
 
     @property
     def cell_diameters(self) -> Array:
+        """(n_cells,) the greatest distance between two points of each cell."""
         return self._topology.cell_diameters
 
     @property
     def face_measures(self) -> Array:
+        """(n_faces,) lengths, or in 3D areas."""
         return self._topology.face_measures
 
     @property
     def face_centroids(self) -> Array:
+        """(n_faces, d) centres of mass."""
         return self._topology.face_centroids
 
     @property
@@ -155,7 +165,7 @@ class Mesh(Abstract):
         """The numbers of the faces on the boundary."""
         return self._topology.boundary_faces
 
-    def contains(self, points: Any) -> Array:
+    def contains(self, points: ArrayLike) -> Array:
         """Whether each of the points (n, d) lies in a cell or on the boundary."""
         array = as_query(points, self.dim)
         flat = array.reshape(-1, self.dim)
@@ -285,17 +295,22 @@ class Mesh(Abstract):
         return f"<{type(self).__name__}: {self.n_cells} cells, boundaries {list(self.boundaries)}>"
 
 
-def _plane_points(points: Any) -> Array:
+def _plane_points(points: ArrayLike) -> Array:
     return as_points(points, 2)
 
 
-def _space_points(points: Any) -> Array:
+def _space_points(points: ArrayLike) -> Array:
     return as_points(points, 3)
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
 class PolygonMesh(Mesh):
-    """Simple polygons, convex or not. A cell lists its point numbers in order, either way round."""
+    """Simple polygons, convex or not. It takes the keywords of `Mesh` too.
+
+    Args:
+        points: (n, 2) coordinates.
+        cells: For each, its point numbers in order, either way round.
+    """
 
     points: Array = attrs.field(converter=_plane_points)
     cells: Ragged = attrs.field(converter=as_loops)
@@ -306,7 +321,12 @@ class PolygonMesh(Mesh):
 
 @attrs.frozen(eq=False, slots=False, repr=False)
 class PolyhedronMesh(Mesh):
-    """Polyhedra, convex or not. A cell lists its faces, and a face its point numbers, either way round."""
+    """Polyhedra, convex or not. It takes the keywords of `Mesh` too.
+
+    Args:
+        points: (n, 3) coordinates.
+        cells: For each, its faces; and for each face, its point numbers in order, either way round.
+    """
 
     points: Array = attrs.field(converter=_space_points)
     cells: Polyhedra = attrs.field(converter=as_polyhedra)
@@ -404,7 +424,7 @@ def _select(where: Data, centroids: Array, what: str, item: str) -> Array:
     return chosen
 
 
-def _as_groups(groups: Mapping[str, Any], kind: str, item: str, count: int) -> dict[str, Array]:
+def _as_groups(groups: Mapping[str, ArrayLike], kind: str, item: str, count: int) -> dict[str, Array]:
     checked = {}
     for name, members in groups.items():
         if not isinstance(name, str) or name in ("", "*"):

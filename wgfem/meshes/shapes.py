@@ -55,7 +55,7 @@ def _radially(shape: Shape, dim: int, origin: tuple[float, ...], points: Array) 
 
 @attrs.frozen
 class Circle(Shape):
-    """In 2D."""
+    """In 2D, of `radius` round the point `centre`."""
 
     centre: tuple[float, ...] = attrs.field(converter=_point)
     radius: float = attrs.field(validator=_check_radius)
@@ -67,7 +67,7 @@ class Circle(Shape):
 
 @attrs.frozen
 class Sphere(Shape):
-    """In 3D."""
+    """In 3D, of `radius` round the point `centre`."""
 
     centre: tuple[float, ...] = attrs.field(converter=_point)
     radius: float = attrs.field(validator=_check_radius)
@@ -79,7 +79,7 @@ class Sphere(Shape):
 
 @attrs.frozen
 class Cylinder(Shape):
-    """In 3D, of any length, round the line through `point` along `axis`."""
+    """In 3D, of any length, at `radius` from the line through `point` along `axis`."""
 
     point: tuple[float, ...] = attrs.field(converter=_point)
     axis: tuple[float, ...] = attrs.field(converter=_point)

@@ -27,6 +27,7 @@ from .pictures import Subject, paint
 from .series import time_of
 
 if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
     from PIL.Image import Image
 
 SUFFIXES = (".gif", ".mp4")
@@ -55,7 +56,9 @@ class Animation:
         options: Those of `solution.plot`, but `ax`. By default `dpi` is 100 and there are no streamlines.
     """
 
-    def __init__(self, path: PathLike, field: str | None = None, *, fps: float = 12, **options: Any) -> None:
+    def __init__(
+        self, path: PathLike, field: str | None = None, *, fps: float = 12, **options: object
+    ) -> None:
         self._frames: list[_Frame] = []
         self.path = as_path(path, SUFFIXES).absolute()
         if self.path.suffix.lower() == ".mp4" and not shutil.which("ffmpeg"):
@@ -131,7 +134,7 @@ class Animation:
                 else:
                     _write_mp4(draft, images, self._fps, self.path)
 
-    def _images(self, frames: list[_Frame], scale: tuple[float, float, Any, str]) -> Iterator[Image]:
+    def _images(self, frames: list[_Frame], scale: tuple[float, float, Colormap, str]) -> Iterator[Image]:
         """All of the first one's size."""
         from PIL import Image
 
@@ -165,7 +168,7 @@ def _clocks(times: list[float]) -> list[str]:
     return [f"{time:.{decimals}f}" for time in times]
 
 
-def _write_gif(path: Path, images: Iterator[Image], fps: float, cmap: Any) -> None:
+def _write_gif(path: Path, images: Iterator[Image], fps: float, cmap: Colormap) -> None:
     """One palette serves all frames: one for each would make the colours flicker."""
     from PIL import Image
 

@@ -1,7 +1,9 @@
 """Errors against a step size, on logarithmic axes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +11,14 @@ from .._arrays import Array
 from .._files import PathLike
 from .drawing.sheets import legible, new_axes, save_figure
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 def plot_errors(
-    path: PathLike | None, h: Array, errors: Mapping[str, Array], rates: Mapping[str, Array], ax: Any
-) -> Any:
+    path: PathLike | None, h: Array, errors: Mapping[str, Array], rates: Mapping[str, Array], ax: Axes | None
+) -> Figure:
     ax = new_axes((5, 4), "constrained") if ax is None else ax
     for number, (name, row) in enumerate(errors.items()):
         last = "".join(f", rate {rate:.2f}" for rate in rates[name][-1:] if np.isfinite(rate))

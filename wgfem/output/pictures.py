@@ -1,11 +1,14 @@
 """Pictures of fields and of meshes. In 3D they show a slice."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._errors import WgfemError, unknown
@@ -17,6 +20,11 @@ from .drawing.sheets import FieldOptions, MeshOptions, Sheet, as_options, legibl
 from .drawing.streamlines import streamlines
 from .drawing.views import AXES, View
 
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
 Drawable = Mapping[str, Field | Callable[[], Field]]
 """Fields by name, or functions that compute them."""
 
@@ -24,8 +32,8 @@ _LEGEND = 16  # the most names that a legend lists
 
 
 def plot_fields(
-    path: PathLike | None, mesh: Mesh, drawable: Drawable, field: str | None = None, **options: Any
-) -> Any:
+    path: PathLike | None, mesh: Mesh, drawable: Drawable, field: str | None = None, **options: object
+) -> Figure:
     """Draw a field, one of its components, "speed", "mesh" or some cell data, and return the figure."""
     if isinstance(path, str) and field is None and path.isidentifier():
         raise WgfemError(
@@ -47,7 +55,7 @@ def paint(
     values: Array,
     label: str,
     velocity: Array | None,
-    scale: tuple[float, float, Any, str],
+    scale: tuple[float, float, Colormap, str],
 ) -> None:
     """Draw `Subject.layers` in the colours of a `colour_scale`."""
     mesh, levels = sheet.view.mesh, _as_levels(chosen.contours)
@@ -78,7 +86,7 @@ def paint(
         bar.formatter.set_powerlimits((-3, 4))
 
 
-def plot_mesh(mesh: Mesh, path: PathLike | None = None, **options: Any) -> Any:
+def plot_mesh(mesh: Mesh, path: PathLike | None = None, **options: object) -> Figure:
     """Draw the cells, with the regions and the named boundaries in colour, and return the matplotlib figure.
 
     `path` ends in .png, .pdf or .svg. The options are ax, title, window, plane, aspect, dpi and legend.
@@ -152,7 +160,7 @@ class Subject:
             self._samples[name] = self._view.sample(field if isinstance(field, Field) else field())
         return self._samples[name]
 
-    def image(self, name: Any) -> tuple[Array, str]:
+    def image(self, name: object) -> tuple[Array, str]:
         """A number for each pixel, which for a vector or a tensor is its length, and what to call it."""
         data = {k: v for k, v in self._view.mesh.cell_data.items() if v.ndim == 1 and v.dtype.kind in "biuf"}
         if not isinstance(name, str) or not (name in self._parts or name in data):
@@ -181,7 +189,7 @@ def _grown(image: Array) -> Array:
     return image
 
 
-def _as_levels(contours: Any) -> int | Array | None:
+def _as_levels(contours: ArrayLike | None) -> int | Array | None:
     if contours is None or isinstance(contours, bool):
         return 15 if contours else None
     if isinstance(contours, int | np.integer) and 0 < contours <= 1000:
@@ -219,7 +227,7 @@ def _draw_streamlines(sheet: Sheet, velocity: Array, density: float, ink: str) -
             )
 
 
-def _draw_legend(sheet: Sheet, keys: dict[Any, str]) -> None:
+def _draw_legend(sheet: Sheet, keys: dict[Artist, str]) -> None:
     from matplotlib.transforms import offset_copy
 
     ax = sheet.ax
@@ -237,7 +245,7 @@ def _draw_legend(sheet: Sheet, keys: dict[Any, str]) -> None:
         text.set(text=legible(name), parse_math=False)
 
 
-def plot_field(field: Field, path: PathLike | None = None, **options: Any) -> Any:
+def plot_field(field: Field, path: PathLike | None = None, **options: object) -> Figure:
     """A lone field; a vector or a tensor by its Euclidean norm."""
     return plot_fields(
         path, field.mesh, {"value": abs(field) if field.shape else field}, "value", **{"label": "", **options}

@@ -31,8 +31,11 @@ class TimeSeries:
 
     The .pvd file is whole after every step, so nothing needs closing, though `with` works.
 
-    If the series exists, the first `write` keeps its steps from before that solution and replaces the later ones,
-    with a warning. `resume=True` does so with no warning, and `resume=False` replaces them all.
+    Args:
+        path: The .pvd file.
+        resume: If the series exists, the first `write` keeps its steps from before that solution and replaces the
+            later ones, with a warning. True does so with no warning, and False replaces them all.
+        subdivisions: As for `Solution.write`.
     """
 
     def __init__(

@@ -95,7 +95,7 @@ class StoredMesh:
             },
         )
 
-    def rows(self, member: Any, place: str, kinds: str = "f") -> Array:
+    def rows(self, member: object, place: str, kinds: str = "f") -> Array:
         """A finite array with a row for each "cell", "side" or "face", or each face's "flux"; or "none"."""
         if place == "none":
             values = self._archive.array(member, kinds, (), more=True).copy()
@@ -120,7 +120,7 @@ class StoredMesh:
         same = np.array_equal(new.points, old.points) and np.array_equal(new.faces.values, old.faces.values)
         return mesh if same else flat
 
-    def _numbers(self, member: Any, count: int) -> Array:
+    def _numbers(self, member: object, count: int) -> Array:
         numbers = self._archive.array(member, "i", (None,)).astype(np.int64)
         if ((numbers < 0) | (numbers >= count)).any():
             raise Damaged(f"Its array {member!r:.40} holds a number that is out of range.")

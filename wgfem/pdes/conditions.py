@@ -38,7 +38,7 @@ class Condition(Abstract):
 
 @attrs.frozen(eq=False)
 class Dirichlet(Condition):
-    """The field's trace is given."""
+    """The field's trace is `value`: a number, a tuple, sympy expressions, a function of coordinates or a field."""
 
     value: Data
 
@@ -61,14 +61,14 @@ class Neumann(Condition):
 
 @attrs.frozen(eq=False)
 class Velocity(Dirichlet):
-    """The velocity is given."""
+    """The velocity is `value`, given as for `Dirichlet`."""
 
     ranks = (1,)
 
 
 @attrs.frozen(eq=False)
 class Traction(Neumann):
-    """The stress times the normal is given: (ν∇u - pI) n, or with stress="newtonian" the true traction."""
+    """The stress times the normal is `value`: (ν∇u - pI) n, or with stress="newtonian" the true traction."""
 
     ranks = (1,)
 
@@ -90,7 +90,7 @@ class Slip(Condition):
 
 @attrs.frozen(eq=False)
 class Pressure(Dirichlet):
-    """The pressure is given: Darcy's; or a flow's static pressure, where the flow, in or out, is normal."""
+    """The pressure is `value`: Darcy's; or a flow's static pressure, where the flow, in or out, is normal."""
 
     ranks = (0, 1)
 
@@ -107,7 +107,7 @@ class Pressure(Dirichlet):
 
 @attrs.frozen(eq=False)
 class Flux(Neumann):
-    """The outward flux is given: -K∇p·n for Darcy flow, -κ ∂u/∂n for diffusion."""
+    """The outward flux is `value`: -K∇p·n for Darcy flow, -κ ∂u/∂n for diffusion."""
 
     ranks = (0,)
 

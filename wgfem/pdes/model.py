@@ -52,11 +52,8 @@ def _check_mesh(problem: object, _: object, mesh: Mesh) -> None:
 class Model(Abstract):
     mesh: Mesh = attrs.field(validator=_check_mesh)
     degree: int = attrs.field(default=1, kw_only=True, validator=check_degree)
-    """The k that the spaces' degrees follow."""
     boundary: Conditions = attrs.field(default=None, kw_only=True, converter=_own_copy)
-    """One condition, or a mapping from boundary names to conditions, where "*" means the rest."""
     exact: Symbolic = attrs.field(default=None, kw_only=True)
-    """The manufactured solution whose loads are added; see `manufactured`."""
 
     solution_class: ClassVar[type[Solution]] = Solution
     """What `solve` and `evolve` give."""

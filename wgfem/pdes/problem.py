@@ -36,11 +36,23 @@ class Problem(Model, Generic[S]):
 
     A subclass supplies `spaces` and `forms`. Condensation, the solvers, time steps, manufactured solutions and
     output come with it. `wgfem.check_problem` tests a subclass.
+
+    Args:
+        mesh: From `wgfem.meshes`.
+        degree: The k that the spaces' degrees follow.
+        boundary: One condition, or a mapping to them from boundary names or tuples of names; "*" means the rest.
+        exact: The manufactured solution whose loads are added; see `manufactured`.
     """
 
     @classmethod
     def manufactured(cls, mesh: Mesh, exact: Symbolic, **options: Any) -> Self:
-        """The problem that `exact` solves. A field with no conditions gets its exact values on the boundary."""
+        """The problem that `exact` solves. A field with no conditions gets its exact values on the boundary.
+
+        Args:
+            mesh: From `wgfem.meshes`.
+            exact: A `Manufactured` or a `ManufacturedFlow`.
+            **options: Those of the class.
+        """
         try:
             inspect.signature(cls).bind(mesh, exact=exact, **options)
         except TypeError as error:
@@ -122,7 +134,7 @@ class Problem(Model, Generic[S]):
         return cast(Iterator[S], adapt(self, tol, max_cells, solver, initial, progress))
 
     def assembler(self, time: float = 0.0) -> ProblemAssembler:
-        """Its forms as SciPy matrices over all the unknowns, with the means to apply its conditions."""
+        """Its forms as SciPy matrices over all the unknowns, with the means to apply its conditions at `time`."""
         return ProblemAssembler(self._equations, time)
 
     def __attrs_post_init__(self) -> None:

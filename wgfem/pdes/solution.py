@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 import attrs
 import numpy as np
@@ -41,13 +41,14 @@ class Solution:
 
     mesh: Mesh
     time: float = 0.0
+    """The time that it holds at; 0 if steady."""
     history: tuple[Step, ...] = ()
     """The nonlinear solver's iterations."""
     record: Record
     """What it is derived from: `fields`, `unknowns`, `reactions` and the problem's `parameters`."""
     seconds: float | None = None
     """The time that its run had taken by then; None if it was loaded."""
-    error_estimate: Estimate[Any] | None = None
+    error_estimate: Estimate[Solution] | None = None
     """If `adapt` gave it."""
     team: Team = ALONE
 
@@ -132,7 +133,9 @@ class Solution:
             )
         write_fields(path, self.mesh, {**self.fields, **more}, self.time, subdivisions, self.team)
 
-    def plot(self, path: PathLike | None = None, field: str | None = None, **options: Any) -> Figure | None:
+    def plot(
+        self, path: PathLike | None = None, field: str | None = None, **options: object
+    ) -> Figure | None:
         """Draw a field, by default the speed with streamlines, and return the matplotlib figure.
 
         Args:
@@ -158,7 +161,7 @@ class Solution:
         return self.team.once(lambda: plot_fields(path, self.mesh, self.drawable(), field, **options))
 
     def to_pyvista(self, subdivisions: int | None = None) -> UnstructuredGrid:
-        """What `write` puts in a file, as a PyVista grid. It needs the extra: pip install "wgfem[pyvista]"."""
+        """What `write` puts in a file with these `subdivisions`, as a PyVista grid. It needs the extra "pyvista"."""
         return fields_to_pyvista(self.mesh, self.fields, self.time, subdivisions)
 
     def save(self, path: PathLike) -> None:

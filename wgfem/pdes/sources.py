@@ -31,6 +31,7 @@ class PointSource:
     rate: Data
 
     def rate_at(self, time: float) -> float:
+        """The rate at that time."""
         rate = self.rate
         if callable(rate) and not is_symbolic(rate) and list(inspect.signature(rate).parameters) == ["t"]:
             rate = rate(time)

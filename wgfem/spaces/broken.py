@@ -68,6 +68,7 @@ class FullSpace(HybridSpace):
     """u in broken P_degree with its whole trace, so that convection can hand all of it to the next cell.
 
     The weak gradient has degree - 1 and does not see the trace's top modes; they stay out of the factorisation.
+    `rank` is as for `BrokenSpace`.
     """
 
     face_degree: int = attrs.field(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -24,6 +24,9 @@ from .batches import Batch, batches
 from .patches import Patches, Quadrature, apply
 from .polynomials import degree_of, dimension, legendre, resized
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @attrs.frozen(eq=False, slots=False, repr=False)
 class Field(NDArrayOperatorsMixin):
@@ -38,10 +41,12 @@ class Field(NDArrayOperatorsMixin):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """(), (d,) or (d, d): that of its value at a point."""
         return tuple(self.coefficients.shape[1:-1])
 
     @cached_property
     def degree(self) -> int:
+        """That of its polynomials."""
         return degree_of(self.mesh.dim, self.coefficients.shape[-1])
 
     @property
@@ -135,8 +140,8 @@ class Field(NDArrayOperatorsMixin):
             ** 0.5
         )
 
-    def plot(self, path: PathLike | None = None, **options: Any) -> Any:
-        """Draw it, with the options of `Solution.plot`, and return the matplotlib figure."""
+    def plot(self, path: PathLike | None = None, **options: object) -> Figure:
+        """Draw it, with the `path` and `options` of `Solution.plot`, and return the matplotlib figure."""
         return HOOKS["plot field"](self, path, **options)
 
     def _repr_html_(self) -> str | None:

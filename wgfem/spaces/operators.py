@@ -10,10 +10,11 @@ matrix and its exact Jacobian, and basis functions are multiplied out only when 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn, TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .batches import Batch
@@ -21,6 +22,7 @@ from .batches import Batch
 Place = Literal["cell", "faces"]
 BlockName = tuple[str, str]
 """A field's name and the name of one of its space's blocks."""
+Operand: TypeAlias = "Operator | ArrayLike"
 
 
 @attrs.frozen(eq=False)
@@ -86,7 +88,7 @@ class Operator:
         shape = next(iter(terms.values())).shape[:-4] if known is None else known.shape[:-3]
         return Operator(self.batch, self.place, shape, terms, known, self.is_test)
 
-    def __getitem__(self, index: Any) -> Operator:
+    def __getitem__(self, index: int | tuple[int, ...]) -> Operator:
         if len(index if isinstance(index, tuple) else (index,)) > len(self.shape):
             raise IndexError(f"too many indices for an operator of shape {self.shape}")
         return self.linear(lambda array: array[index])
@@ -97,7 +99,7 @@ class Operator:
             raise FormError(f"only a matrix has a transpose, and this operator has shape {self.shape}")
         return self.linear(lambda array: array.swapaxes(0, 1))
 
-    def __add__(self, other: Any) -> Operator:
+    def __add__(self, other: Operand) -> Operator:
         if not isinstance(other, Operator):
             if isinstance(other, int | float) and other == 0:
                 return self
@@ -119,10 +121,10 @@ class Operator:
     def __neg__(self) -> Operator:
         return self.linear(np.negative)
 
-    def __sub__(self, other: Any) -> Operator:
+    def __sub__(self, other: Operand) -> Operator:
         return self + (-other if isinstance(other, Operator | int | float) else -as_tensor(other))
 
-    def __rsub__(self, other: Any) -> Operator:
+    def __rsub__(self, other: Operand) -> Operator:
         return -self + other
 
     def __mul__(self, other: Any) -> Operator:
@@ -136,10 +138,10 @@ class Operator:
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> Operator:
+    def __truediv__(self, other: Operator | Array | float) -> Operator:
         return self * (other**-1.0 if isinstance(other, Operator) else 1 / other)
 
-    def __rtruediv__(self, other: Any) -> Operator:
+    def __rtruediv__(self, other: Operand) -> Operator:
         return self**-1.0 * other
 
     def __pow__(self, power: float) -> Operator:
@@ -152,16 +154,16 @@ class Operator:
         """1 where it holds and 0 elsewhere: plain data, since its derivative is zero."""
         return (self - other)._function(lambda s: (s > 0) * 1.0, np.zeros_like).known
 
-    def __lt__(self, other: Any) -> Array:
+    def __lt__(self, other: Operand) -> Array:
         return (other - self) > 0
 
-    def __ge__(self, other: Any) -> Array:
+    def __ge__(self, other: Operand) -> Array:
         return 1 - (self < other)
 
-    def __le__(self, other: Any) -> Array:
+    def __le__(self, other: Operand) -> Array:
         return 1 - (self > other)
 
-    def _sympy_(self) -> Any:
+    def _sympy_(self) -> NoReturn:
         raise FormError(
             "it mixes sympy with an operator. Pass expressions through cells.evaluate, and in a form use the "
             "functions of NumPy and wgfem.forms, not those of sympy and wgfem.symbolic"
@@ -187,7 +189,7 @@ class Operator:
             f"{', '.join(known.__name__ for known in _DERIVATIVES)}"
         )
 
-    def __array__(self, *arguments: Any, **options: Any) -> Array:
+    def __array__(self, *arguments: object, **options: object) -> Array:
         raise FormError(
             "an operator is no plain array: use dot, outer, stack and inner, or its `.known` values"
         )
@@ -229,7 +231,7 @@ _DERIVATIVES: dict[np.ufunc, Callable[[Array], Array]] = {
 }
 
 
-def dot(a: Any, b: Any) -> Any:
+def dot(a: Operand, b: Operand) -> Any:
     """Contract the last tensor axis of `a` with the first of `b`: a·b, or the matrix product."""
     left, right = shape_of(a), shape_of(b)
     if not left or not right or left[-1] != right[0]:
@@ -245,7 +247,7 @@ def dot(a: Any, b: Any) -> Any:
     return _product(contract, a, b)
 
 
-def outer(a: Any, b: Any) -> Any:
+def outer(a: Operand, b: Operand) -> Any:
     """The tensor product: outer(a, b)[i, j] = a[i] b[j]."""
     index = (slice(None),) * len(shape_of(a)) + (None,) * len(shape_of(b))
     return _product(lambda x, y: x[index] * y, a, b)
@@ -269,11 +271,11 @@ def stack(components: Sequence[Operator]) -> Operator:
     return sum(rest, first)
 
 
-def shape_of(value: Any) -> tuple[int, ...]:
+def shape_of(value: Operand) -> tuple[int, ...]:
     return value.shape if isinstance(value, Operator) else as_tensor(value).shape[:-3]
 
 
-def as_tensor(value: Any) -> Array:
+def as_tensor(value: Operand) -> Array:
     """Data as (*shape, c, f, q). With fewer than three axes it is a constant number, vector or matrix."""
     array = np.asarray(value)
     if array.dtype.kind == "c":
@@ -285,7 +287,7 @@ def as_tensor(value: Any) -> Array:
     return array if array.ndim >= 3 else array[..., None, None, None]
 
 
-def data_beside(operator: Operator, value: Any) -> Array:
+def data_beside(operator: Operator, value: Operand) -> Array:
     """`as_tensor`, for data that must live where the operator does."""
     array = as_tensor(value)
     faces, points = array.shape[-2:]
@@ -312,7 +314,7 @@ def _check_same_place(a: Operator, b: Operator) -> None:
         )
 
 
-def _product(multiply: Callable[[Array, Array], Array], a: Any, b: Any) -> Any:
+def _product(multiply: Callable[[Array, Array], Array], a: Operand, b: Operand) -> Any:
     """The product rule, for any bilinear `multiply` of the leading tensor axes."""
     if not isinstance(b, Operator):
         if not isinstance(a, Operator):

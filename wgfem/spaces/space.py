@@ -32,21 +32,29 @@ def _as_shape(shape: Iterable[int]) -> tuple[int, ...]:
 
 @attrs.frozen
 class Block:
-    """Polynomial unknowns of one kind."""
+    """Polynomial unknowns of one kind.
+
+    Args:
+        place: "cell"; "side", on each side of each face, so two-valued; or "face", shared by its two cells.
+        degree: That of the polynomials.
+        shape: () for a scalar, (d,) for a vector, (d, d) for a matrix.
+        eliminate: Eliminate these once, before iterating, if only linear forms act on them. Their matrix must be
+            regular.
+        relax: On faces, keep the modes of the highest degree out of the factorisation, and iterate on them face by
+            face.
+    """
 
     place: Literal["cell", "side", "face"] = attrs.field(
         validator=attrs.validators.in_(("cell", "side", "face"))
     )
-    """In each cell; on each side of each face, so two-valued; or on each face, shared by its two cells."""
     degree: int = attrs.field(validator=check_degree)
     shape: tuple[int, ...] = attrs.field(default=(), converter=_as_shape)
     eliminate: bool = False
-    """Eliminate these once, before iterating, if only linear forms act on them. Their matrix must be regular."""
     relax: bool = attrs.field(default=False, kw_only=True)
-    """On faces: keep the modes of the highest degree out of the factorisation, and iterate on them face by face."""
 
     @property
     def components(self) -> int:
+        """How many polynomials make up one value."""
         return math.prod(self.shape)
 
     def size(self, dim: int) -> int:

@@ -34,15 +34,19 @@ class FreeConstant:
     """A constant that can be added to a field on each piece of the mesh that touches none of `anchors`.
 
     The solver then gives the field mean zero there, and spreads any imbalance in the data evenly.
+
+    Args:
+        field: Its name.
+        blocks: The scalar blocks that the constant is added to, the first in the cells. By default all of the
+            field's.
+        anchors: The names of the boundaries, or the numbers of the faces, on which a condition fixes the constant.
+        steady: Whether it is free in a steady solve only, since in time the field's past determines it.
     """
 
     field: str
     blocks: Sequence[str] = ()
-    """The scalar blocks that the constant is added to, the first in the cells. By default all of the field's."""
     anchors: Sequence[str] | Sequence[int] | Array = ()
-    """The names of the boundaries, or the numbers of the faces, on which a condition fixes the constant."""
     steady: bool = attrs.field(default=False, kw_only=True)
-    """Whether it is free in a steady solve only, since in time the field's past determines it."""
 
 
 @attrs.frozen(eq=False, kw_only=True)

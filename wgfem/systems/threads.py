@@ -4,6 +4,8 @@ On a cell's small matrices the BLAS's threads only wait for each other. There ar
 given, so OMP_NUM_THREADS sets both.
 """
 
+from __future__ import annotations
+
 import contextlib
 import contextvars
 import functools
@@ -11,9 +13,12 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from .._team import launched
+
+if TYPE_CHECKING:
+    from threadpoolctl import LibController
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -23,7 +28,7 @@ class _Blas:
     """The process's BLAS libraries, held to one thread while any solve runs."""
 
     def __init__(self) -> None:
-        self._libraries: list[Any] = []
+        self._libraries: list[LibController] = []
         asked = os.environ.get("OPENBLAS_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS")
         if asked != "1":  # looking for the libraries takes some milliseconds
             import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)

@@ -1,7 +1,9 @@
 """Tests that users run on their own subclasses. Each returns quietly, or raises an error that names the class."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,6 +30,9 @@ from ..spaces.patches import Quadrature
 from ..spaces.polynomials import degree_of, exponents
 from ..spaces.space import Function, WeakSpace, blocks_of, operator_names
 from .manufactured import Manufactured
+
+if TYPE_CHECKING:
+    from sympy import Expr, ImmutableMatrix
 
 
 def check_mesh(mesh: Mesh, measure: float | None = None, cracks: bool = False) -> None:
@@ -67,12 +72,17 @@ def check_mesh(mesh: Mesh, measure: float | None = None, cracks: bool = False) -
 
 
 def check_space(
-    space: WeakSpace, mesh: Mesh | None = None, exact: Mapping[str, Callable[[Any], Any]] | None = None
+    space: WeakSpace, mesh: Mesh | None = None, exact: Mapping[str, Callable[[Expr], object]] | None = None
 ) -> None:
     """The space holds every polynomial of its value's degree, and its operators are exact on those.
 
     `value`, `gradient`, `weak_gradient`, `weak_divergence`, `boundary_value`, `trace` and `jump` have their usual
-    meanings. For another operator in the cell or on its faces, `exact` maps its name to a function of a sympy field.
+    meanings.
+
+    Args:
+        space: The space.
+        mesh: By default a few non-convex polygons.
+        exact: For each other operator, in the cell or on its faces, a function that applies it to a sympy field.
     """
     from ..symbolic import div, grad, in_dimension
 
@@ -90,7 +100,7 @@ def check_space(
     shape, degree = operators["value"].shape, max(table.degree for table in operators["value"].terms)
     polynomial = _polynomial(mesh, shape, degree)
     unknowns = interpolate(mesh, space, lambda points: evaluate(polynomial, points, "a polynomial", shape))
-    meanings: dict[str, Callable[[Any], Any]] = dict.fromkeys(
+    meanings: dict[str, Callable[[Expr], object]] = dict.fromkeys(
         ["value", "boundary_value", "trace"], lambda u: u
     )
     if len(shape) < 2:
@@ -118,6 +128,11 @@ def check_form(
     """The form's shapes fit the spaces, its values are finite, and its matrices are its derivatives.
 
     A trilinear form's Jacobian is compared with finite differences at a random state.
+
+    Args:
+        form: The form, or a multiple of it.
+        spaces: The space that it acts on, or a mapping to them from its fields' names.
+        mesh: By default a few non-convex polygons.
     """
     (term,) = as_terms([form], "check_form's first argument")
     name = type(term.form).__name__
@@ -227,7 +242,7 @@ def _agree(a: Array, b: Array, tolerance: float) -> bool:
     return bool(np.abs(a - b).max() <= tolerance * np.abs(b).max())
 
 
-def _polynomial(mesh: Mesh, shape: tuple[int, ...], degree: int) -> Any:
+def _polynomial(mesh: Mesh, shape: tuple[int, ...], degree: int) -> Expr | ImmutableMatrix:
     """A sympy field with random coefficients, of size 1 on the mesh."""
     from ..symbolic import tensor_of, x, y, z
 
@@ -238,7 +253,7 @@ def _polynomial(mesh: Mesh, shape: tuple[int, ...], degree: int) -> Any:
 
 
 def _operator_error(
-    mesh: Mesh, space: WeakSpace, unknowns: Mapping[str, Array], key: str, exact: Any
+    mesh: Mesh, space: WeakSpace, unknowns: Mapping[str, Array], key: str, exact: object
 ) -> float:
     """How far an operator is from the projection of `exact`, relative to that or to the unknowns."""
     error, size = 0.0, max(np.abs(block).max() for block in unknowns.values())

@@ -8,16 +8,22 @@ import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from .._arrays import Array
+from .._data import Data
 from .._errors import ProblemError, WgfemError
 from .._files import PathLike, replacing
 from ..pdes.problem import Problem
+from ..pdes.running import Solver
 from ..pdes.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=\s*[-=+@])")  # where a spreadsheet might begin one
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {sign: "\\" + sign for sign in "&%$#_{}"}
@@ -67,7 +73,7 @@ class ConvergenceStudy:
         begin = r"\begin{tabular}{" + "r" * len(head) + "}"
         return "\n".join([begin, r"\hline", first, r"\hline", *rest, r"\hline", r"\end{tabular}", ""])
 
-    def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
+    def plot(self, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw the errors against h on logarithmic axes, and return the matplotlib figure."""
         from ..output.curves import plot_errors
 
@@ -96,14 +102,19 @@ class ConvergenceStudy:
 
 def convergence_study(
     problems: Iterable[Problem | Solution],
-    exact: Any = None,
+    exact: Data = None,
     *,
-    solver: Any = None,
+    solver: Solver = None,
     sizes: Sequence[float] | None = None,
 ) -> ConvergenceStudy:
-    """Solve each problem, coarsest first, and compare with `exact`, by default the problem's own.
+    """Solve each problem, and tabulate the errors and their rates.
 
-    A solution may stand in for a problem. For a study in time, give the last solutions and the steps as `sizes`.
+    Args:
+        problems: Coarsest first. A solution may stand in for a problem.
+        exact: As for `Solution.errors`; by default the problem's own.
+        solver: As for `Problem.solve`.
+        sizes: What the rates refer to, in place of the meshes' sizes. For a study in time, give the last solutions
+            and their steps.
     """
     if not isinstance(problems, Iterable):
         raise ProblemError("A convergence study needs a list of problems, one for each mesh.")

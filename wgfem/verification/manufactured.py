@@ -1,18 +1,23 @@
 """Exact solutions, written in sympy, from which problems derive their loads and boundary data."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._data import compiled
 from .._errors import ProblemError, unknown
 
+if TYPE_CHECKING:
+    from sympy import Expr, ImmutableMatrix
+
 
 class Manufactured:
     """Exact fields by name, as in `Manufactured(u=sin(x) * y)`. A vector is a tuple; `exact["u"]` is a field."""
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, **fields: object) -> None:
         from ..symbolic import tensor_of
 
         if not fields:
@@ -29,10 +34,11 @@ class Manufactured:
                 )
 
     @property
-    def fields(self) -> Mapping[str, Any]:
+    def fields(self) -> Mapping[str, Expr | ImmutableMatrix]:
+        """The sympy expressions, by name."""
         return dict(self._fields)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Expr | ImmutableMatrix:
         if name not in self._fields:
             raise ProblemError(unknown("field of the exact solution", name, self._fields))
         return self._fields[name]
@@ -44,9 +50,9 @@ class Manufactured:
 
 
 class ManufacturedFlow(Manufactured):
-    """An exact velocity, whose divergence must be zero, and pressure; and any further fields."""
+    """An exact `velocity`, whose divergence must be zero, and `pressure`; `others` are any further fields."""
 
-    def __init__(self, velocity: Any, pressure: Any, **others: Any) -> None:
+    def __init__(self, velocity: object, pressure: object, **others: object) -> None:
         super().__init__(velocity=velocity, pressure=pressure, **others)
         if getattr(self.velocity, "shape", None) not in ((2, 1), (3, 1)) or hasattr(self.pressure, "shape"):
             raise ProblemError(
@@ -55,15 +61,17 @@ class ManufacturedFlow(Manufactured):
         _require_solenoidal(self.velocity)
 
     @property
-    def velocity(self) -> Any:
+    def velocity(self) -> ImmutableMatrix:
+        """A column of sympy expressions."""
         return self["velocity"]
 
     @property
-    def pressure(self) -> Any:
+    def pressure(self) -> Expr:
+        """A sympy expression."""
         return self["pressure"]
 
 
-def _require_solenoidal(velocity: Any) -> None:
+def _require_solenoidal(velocity: ImmutableMatrix) -> None:
     """Judged at random points on several scales: sympy may never decide, and floats never cancel exactly."""
     from ..symbolic import div, grad
 

@@ -1,7 +1,6 @@
 """Agglomeration: groups of cells become single cells. Only groups whose union is a disc or a ball are joined."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import attrs
 import numpy as np
@@ -15,7 +14,7 @@ from .interfaces import merged, straightened
 from .loops import edges_of, linked, numbered
 
 
-def grouped(old: Topology, regions: Mapping[str, Array], n_cells: Any) -> tuple[Array, Array]:
+def grouped(old: Topology, regions: Mapping[str, Array], n_cells: int) -> tuple[Array, Array]:
     """Which of about `n_cells` groups each cell is in, and which faces are free: on no boundary and no outline."""
     if not isinstance(n_cells, int | np.integer) or isinstance(n_cells, bool) or n_cells < 1:
         raise MeshError(f"n_cells is {n_cells!r}; give a whole number of at least 1.")

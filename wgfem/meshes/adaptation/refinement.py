@@ -7,10 +7,10 @@ A cut splits the faces that it meets, for the cells on both sides, so the mesh c
 import contextlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Array, Ragged, ranges, scramble
 from ..._errors import MeshError
@@ -32,7 +32,7 @@ _SHORT = 0.6  # in standard deviations of the cell; a quarter of a box's edge ha
 _SMALL, _LARGE = 0.45, 0.75  # of the parent's diameter: a part that needs no cut, and one that needs one more
 
 
-def as_cells(cells: Any, n_cells: int) -> Array:
+def as_cells(cells: ArrayLike | None, n_cells: int) -> Array:
     """(n_cells,) whether each cell is among `cells`: numbers, a mask, or None for all."""
     if cells is None:
         return np.ones(n_cells, bool)

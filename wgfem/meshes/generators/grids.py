@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Array
 from ..._errors import MeshError
@@ -12,7 +13,7 @@ from ..topology import resolution
 SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 
 
-def as_bounds(bounds: Any, dim: int | None = None) -> Array:
+def as_bounds(bounds: ArrayLike, dim: int | None = None) -> Array:
     """(d, 2) the lower and upper end of each axis."""
     try:
         box = np.array(bounds, dtype=float)

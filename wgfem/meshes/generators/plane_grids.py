@@ -1,9 +1,9 @@
 """Structured meshes of a rectangle. `n` counts cells or squares along each axis."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Array, Ragged
 from ..._errors import MeshError, unknown
@@ -14,13 +14,21 @@ Count = int | Sequence[int]
 UNIT_SQUARE = ((0, 1), (0, 1))
 
 
-def rectangles(n: Count, bounds: Any = UNIT_SQUARE) -> Mesh:
-    """Equal rectangles."""
+def rectangles(n: Count, bounds: ArrayLike = UNIT_SQUARE) -> Mesh:
+    """Equal rectangles. The sides are named "left", "right", "bottom" and "top".
+
+    Args:
+        n: The cells along each axis: one number, or one for each.
+        bounds: A (low, high) for each axis.
+    """
     return _mesh(*_lattice(*as_counts(n, 2)), bounds)
 
 
-def triangles(n: Count, bounds: Any = UNIT_SQUARE, diagonal: str = "rising") -> Mesh:
-    """Rectangles cut in two by a diagonal that is "rising" or "falling" from left to right."""
+def triangles(n: Count, bounds: ArrayLike = UNIT_SQUARE, diagonal: str = "rising") -> Mesh:
+    """Rectangles cut in two by a diagonal that is "rising" or "falling" from left to right.
+
+    `n`, `bounds` and the sides' names are as for `rectangles`.
+    """
     halves = {"rising": [[0, 1, 2], [0, 2, 3]], "falling": [[0, 1, 3], [1, 2, 3]]}
     if not isinstance(diagonal, str) or diagonal not in halves:
         raise MeshError(unknown("diagonal", diagonal, halves))
@@ -28,8 +36,11 @@ def triangles(n: Count, bounds: Any = UNIT_SQUARE, diagonal: str = "rising") -> 
     return _mesh(points, squares[:, halves[diagonal]].reshape(-1, 3), bounds)
 
 
-def nonconvex(n: Count, bounds: Any = UNIT_SQUARE) -> Mesh:
-    """Chevrons: rectangles whose inner horizontal edges are bent upwards at their midpoints."""
+def nonconvex(n: Count, bounds: ArrayLike = UNIT_SQUARE) -> Mesh:
+    """Chevrons: rectangles whose inner horizontal edges are bent upwards at their midpoints.
+
+    `n`, `bounds` and the sides' names are as for `rectangles`.
+    """
     nx, ny = as_counts(n, 2)
     points, squares = _lattice(nx, ny)
     row, column = np.divmod(np.arange(nx * ny), nx)
@@ -40,8 +51,11 @@ def nonconvex(n: Count, bounds: Any = UNIT_SQUARE) -> Mesh:
     return _mesh(np.concatenate([points, tips]), cells, bounds)
 
 
-def hexagons(n: Count, bounds: Any = UNIT_SQUARE) -> Mesh:
-    """A honeycomb, cut off straight at the sides, where its cells have four or five edges."""
+def hexagons(n: Count, bounds: ArrayLike = UNIT_SQUARE) -> Mesh:
+    """A honeycomb, cut off straight at the sides, where its cells have four or five edges.
+
+    `n`, `bounds` and the sides' names are as for `rectangles`.
+    """
     nx, ny = as_counts(n, 2)
     # Rows are staggered by half a cell. Each line between two rows has a point at both ends and two
     # near each inner grid point: the top of a wall of the row below, and the foot of one of the row above.
@@ -67,7 +81,7 @@ def _lattice(nx: int, ny: int) -> tuple[Array, Array]:
     return np.column_stack([column / nx, row / ny]), lower_left[:, None] + np.array([0, 1, nx + 2, nx + 1])
 
 
-def _mesh(points: Array, cells: Array, bounds: Any) -> Mesh:
+def _mesh(points: Array, cells: Array, bounds: ArrayLike) -> Mesh:
     """From points of the unit square, not all used, and cells padded with -1."""
     loops = Ragged.of(cells).keep(cells.ravel() >= 0)
     used = np.bincount(loops.values, minlength=len(points)) > 0

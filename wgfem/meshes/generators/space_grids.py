@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
+from numpy.typing import ArrayLike
 
 from ..._arrays import Array, Ragged, offsets_of, ranges
 from ..._errors import MeshError
@@ -23,26 +24,37 @@ _BOX_FACES = [[0, 4, 6, 2], [1, 3, 7, 5], [0, 1, 5, 4], [2, 6, 7, 3], [0, 2, 3, 
 _TETRAHEDRON_FACES = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
 
 
-def boxes(n: Count, bounds: Any = UNIT_CUBE) -> Mesh:
-    """Equal boxes."""
+def boxes(n: Count, bounds: ArrayLike = UNIT_CUBE) -> Mesh:
+    """Equal boxes. The sides are named as by `rectangles`, and "back" and "front" along z.
+
+    Args:
+        n: The cells along each axis: one number, or one for each.
+        bounds: A (low, high) for each axis.
+    """
     points, corners = _lattice(n, bounds)
     return name_sides(PolyhedronMesh(points, corners[:, _BOX_FACES]))
 
 
-def tetrahedra(n: Count, bounds: Any = UNIT_CUBE) -> Mesh:
-    """Boxes cut into six tetrahedra around the diagonal from their lowest corner to their highest."""
+def tetrahedra(n: Count, bounds: ArrayLike = UNIT_CUBE) -> Mesh:
+    """Boxes cut into six tetrahedra around the diagonal from their lowest corner to their highest.
+
+    `n`, `bounds` and the sides' names are as for `boxes`.
+    """
     points, corners = _lattice(n, bounds)
     paths = np.cumsum([(0, *steps) for steps in itertools.permutations((1, 2, 4))], axis=1)
     return name_sides(PolyhedronMesh(points, corners[:, paths[:, _TETRAHEDRON_FACES]].reshape(-1, 4, 3)))
 
 
-def prisms(n: Count, bounds: Any = UNIT_CUBE) -> Mesh:
-    """Hexagonal prisms: layers of `hexagons`, stacked along z."""
+def prisms(n: Count, bounds: ArrayLike = UNIT_CUBE) -> Mesh:
+    """Hexagonal prisms: layers of `hexagons`, stacked along z.
+
+    `n`, `bounds` and the sides' names are as for `boxes`.
+    """
     counts, box = as_counts(n, 3), as_bounds(bounds, 3)
     return extrude(hexagons(counts[:2], box[:2]), counts[2], box[2])
 
 
-def extrude(mesh: Mesh, n: int, bounds: Any = (0, 1)) -> Mesh:
+def extrude(mesh: Mesh, n: int, bounds: ArrayLike = (0, 1)) -> Mesh:
     """`n` equal layers of prisms over a polygon mesh, between the two values of z in `bounds`.
 
     Cell `layer * mesh.n_cells + i` stands on cell i and inherits its regions and data. The walls keep
@@ -108,7 +120,7 @@ def _swept(plane: Topology, edges: Array, points: Array) -> Array:
     return chebvander(along, ORDERS[3]) @ np.linalg.solve(chebvander(steps, ORDERS[3]), shifts)
 
 
-def _levels(n: Any, bounds: Any, n_cells: int) -> Array:
+def _levels(n: int, bounds: Any, n_cells: int) -> Array:
     """(n + 1,) the values of z between the layers."""
     if not isinstance(n, int | np.integer) or isinstance(n, bool) or not 1 <= n <= 2e8 / n_cells:
         raise MeshError(f"n is {n!r}; give a whole number of layers, from 1 to {int(2e8 / n_cells)}.")
@@ -119,7 +131,7 @@ def _levels(n: Any, bounds: Any, n_cells: int) -> Array:
     return stretch(np.arange(n + 1) / n, box)
 
 
-def _lattice(n: Count, bounds: Any) -> tuple[Array, Array]:
+def _lattice(n: Count, bounds: ArrayLike) -> tuple[Array, Array]:
     """Points, x running fastest and z slowest, and the corners (n_boxes, 8) of the boxes between them."""
     counts, box = np.array(as_counts(n, 3)), as_bounds(bounds, 3)
     steps = np.indices(counts[::-1] + 1).reshape(3, -1)[::-1].T

@@ -1,17 +1,25 @@
 """The range and the colour map of a picture."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._arrays import Array
 from ..._errors import WgfemError, unknown
 
+if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
+
 _TAIL = 0.01  # the share of the picture, at either end of the range, that a singularity may saturate
 _BOTH_SIGNS = 0.25  # how far the weaker sign must reach, or else most of a diverging map would lie unused
 
 
-def colour_scale(image: Array, limits: Any, cmap: Any) -> tuple[float, float, Any, str]:
+def colour_scale(
+    image: Array, limits: Sequence[float | None] | None, cmap: Colormap | str | None
+) -> tuple[float, float, Colormap, str]:
     """The limits, the colour map, and the ends of the colour bar that values go beyond."""
     values = image[np.isfinite(image)]
     values = values if len(values) else np.zeros(1)
@@ -35,7 +43,7 @@ def _natural_limits(values: Array) -> tuple[float, float]:
     return least, greatest
 
 
-def _as_limits(limits: Any, low: float, high: float) -> tuple[float, float]:
+def _as_limits(limits: Sequence[float | None] | None, low: float, high: float) -> tuple[float, float]:
     try:
         if limits is not None:
             low, high = (
@@ -50,7 +58,7 @@ def _as_limits(limits: Any, low: float, high: float) -> tuple[float, float]:
     )
 
 
-def _as_map(cmap: Any, low: float, high: float, signed: bool) -> Any:
+def _as_map(cmap: Colormap | str | None, low: float, high: float, signed: bool) -> Colormap:
     from matplotlib import colormaps, colors
 
     if isinstance(cmap, colors.Colormap):

@@ -1,14 +1,17 @@
 """A picture's options, and the matplotlib figure that it is drawn on. Neither pyplot nor a backend is touched."""
 
+from __future__ import annotations
+
 import functools
 import io
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Array
 from ..._errors import WgfemError, unknown
@@ -18,13 +21,22 @@ from ...meshes.mesh import topology_of
 from ..names import as_path
 from .views import AXES, View
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
+    from matplotlib.transforms import Bbox
+
 _DPI = 200
 _ILLEGIBLE = re.compile("[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _UNDATED: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
-def _between(low: float, high: float, switch: bool = False) -> Any:
-    def check(_: object, attribute: Any, value: Any) -> None:
+def _between(
+    low: float, high: float, switch: bool = False
+) -> Callable[[object, attrs.Attribute, object], None]:
+    def check(_: object, attribute: attrs.Attribute, value: object) -> None:
         if switch and (value is None or value is False):
             return
         if not isinstance(value, int | float | np.integer | np.floating) or not low <= value <= high:
@@ -40,10 +52,10 @@ def _between(low: float, high: float, switch: bool = False) -> Any:
 class Options:
     """What every picture takes; docs/output.md describes them."""
 
-    ax: Any = None
+    ax: Axes | None = None
     title: str | None = None
-    window: Any = None
-    plane: Any = None
+    window: ArrayLike | None = None
+    plane: str | tuple[str, float] | None = None
     aspect: float | None = attrs.field(default=None, validator=attrs.validators.optional(_between(1e-9, 1e9)))
     dpi: float = attrs.field(default=_DPI, validator=_between(20, 1200))
 
@@ -55,13 +67,13 @@ class MeshOptions(Options):
 
 @attrs.frozen(kw_only=True)
 class FieldOptions(Options):
-    limits: Any = None
-    cmap: Any = None
+    limits: tuple[float | None, float | None] | None = None
+    cmap: Colormap | str | None = None
     colorbar: bool = True
     label: str | None = None
     edges: bool = False
     streamlines: float | None = attrs.field(default=None, validator=_between(0.1, 5, switch=True))
-    contours: Any = None
+    contours: ArrayLike | None = None
 
 
 def as_options(kind: type[Options], given: Mapping[str, Any]) -> Any:
@@ -97,7 +109,7 @@ class Sheet:
         margins = (0.8, 1.6) if self.wide else (1.8, 0.9)
         return new_axes((width + margins[0], width / ratio + margins[1]), "compressed")
 
-    def image(self, values: Array, **style: Any) -> Any:
+    def image(self, values: Array, **style: Any) -> AxesImage:
         return self.ax.imshow(values, origin="lower", extent=self.view.window.ravel(), **style)
 
     def lines(self, segments: Array, **style: Any) -> Any:
@@ -113,7 +125,7 @@ class Sheet:
             *points[kept].T, solid_capstyle="round", rasterized=len(segments) > 50_000, **style
         )[0]
 
-    def edges(self, **style: Any) -> None:
+    def edges(self, **style: object) -> None:
         """The edges of the cells, the thinner the more there are."""
         mesh, view = self.view.mesh, self.view
         segments = view.lines(np.flatnonzero(mesh.face_cells[:, 1] >= 0))
@@ -132,7 +144,7 @@ class Sheet:
             save_figure(figure, self._path, self._options.dpi)
         return figure
 
-    def still(self, box: Any = None) -> tuple[io.BytesIO, Any]:
+    def still(self, box: Bbox | None = None) -> tuple[io.BytesIO, Bbox]:
         """The finished picture as a PNG, and the part of the figure that it shows: `box`, or what is drawn on."""
         figure = self.finish()
         try:
@@ -158,7 +170,7 @@ def legible(text: object) -> str:
     return _ILLEGIBLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
-def save_figure(figure: Any, path: PathLike, dpi: float = _DPI) -> None:
+def save_figure(figure: Figure, path: PathLike, dpi: float = _DPI) -> None:
     suffix = as_path(path, list(_UNDATED)).suffix.lower()
     try:  # in memory, since matplotlib's writers stumble when a disk is full
         picture = rendered(figure, suffix, dpi)
@@ -168,7 +180,7 @@ def save_figure(figure: Any, path: PathLike, dpi: float = _DPI) -> None:
         draft.write_bytes(picture)
 
 
-def rendered(figure: Any, suffix: str, dpi: float, box: Any = "tight") -> bytes:
+def rendered(figure: Figure, suffix: str, dpi: float, box: Bbox | str = "tight") -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format=suffix[1:], dpi=dpi, bbox_inches=box, metadata=_UNDATED[suffix])
     return stream.getvalue()

@@ -1,9 +1,9 @@
 """The rectangle of a plane mesh, or of a slice through a solid one, that a picture shows."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Array
 from ..._errors import WgfemError
@@ -22,7 +22,12 @@ class View:
     """A grid of pixels. Fields are evaluated at each, so holes, jumps and any degree show as they are."""
 
     def __init__(
-        self, mesh: Mesh, window: Any, plane: Any, aspect: float | None, detail: float = 1.0
+        self,
+        mesh: Mesh,
+        window: ArrayLike | None,
+        plane: str | tuple[str, float] | None,
+        aspect: float | None,
+        detail: float = 1.0,
     ) -> None:
         self.mesh = mesh
         topology, outer = topology_of(mesh), mesh.boundary_faces
@@ -115,7 +120,7 @@ class View:
         image[pixels] = values
         return image.reshape(len(self.y), len(self.x), *values.shape[1:])
 
-    def _as_plane(self, plane: Any) -> tuple[int | None, float]:
+    def _as_plane(self, plane: str | tuple[str, float] | None) -> tuple[int | None, float]:
         if self.mesh.dim == 2:
             if plane is not None:
                 raise WgfemError("`plane` chooses a slice in 3D, and this mesh is 2D. Leave it out.")
@@ -138,7 +143,7 @@ class View:
         return axis, float(np.clip(level, low, high))
 
 
-def _as_window(window: Any) -> Array:
+def _as_window(window: ArrayLike | None) -> Array:
     try:
         array = np.array(window, float)
         if array.shape == (2, 2) and (np.abs(array) < 1e100).all() and (array[:, 0] < array[:, 1]).all():

@@ -49,14 +49,22 @@ class Resistance(BilinearForm):
 @extensible
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Darcy(Problem[DarcySolution]):
-    """storage ∂p/∂t - div(K∇p) = f, with the velocity -K∇p of `degree` k and the pressure of degree k + 1."""
+    """Flow in a porous medium: storage ∂p/∂t - div(K∇p) = f.
+
+    Args:
+        mesh: From `wgfem.meshes`.
+        degree: The k of the velocity -K∇p, from 0. The pressure has degree k + 1.
+        boundary: One condition, or a mapping to them from boundary names or tuples of names; "*" means the rest.
+        permeability: K, a positive number or a symmetric positive definite matrix in each cell.
+        source: f, as data, an array with a value for each cell, a mapping from regions, a `PointSource`, or a list of
+            those.
+        storage: A number in each cell, zero or more. `evolve` needs it.
+        exact: The manufactured solution whose loads are added; see `manufactured`.
+    """
 
     permeability: Data = 1.0
-    """K: a positive number or a symmetric positive definite matrix in each cell."""
     source: Data = None
-    """f: data, an array with a value for each cell, a mapping from regions, a `PointSource`, or a list of those."""
     storage: Data = None
-    """A number in each cell, zero or more. `evolve` needs it."""
 
     solution_class = DarcySolution
 

@@ -39,6 +39,7 @@ class DarcySolution(StreamingSolution):
 
     @cached_property
     def fields(self) -> Mapping[str, Field]:
+        """The pressure, the velocity and any fields that a subclass adds."""
         return {"pressure": self.pressure, **self.record.fields, "velocity": self.velocity}
 
     def errors(self, exact: Data) -> dict[str, float]:

@@ -52,19 +52,12 @@ class Flow(Problem[FlowSolution]):
     """(∂u/∂t + convection - div(stress))/φ + (ν/K) u + ∇p/density = f and div u = 0."""
 
     viscosity: Data = 1.0
-    """ν, kinematic: a number, a formula, an array with a value for each cell, or a mapping from regions."""
     force: Data = None
-    """The body force f for unit mass, such as gravity."""
     porosity: Data = 1.0
-    """φ, in (0, 1]."""
     permeability: Data = None
-    """K in Brinkman's drag. None or infinity, also for a region, means no drag."""
     stabilisation: Data = None
-    """The paper's ρ. By default it is φ/(30 ν), and h_K is the cell's width across each face."""
     density: float = 1.0
-    """Pressures, tractions, stresses and forces, given or computed, are multiplied by it."""
     stress: str = _Default("gradient")
-    """ "gradient" is the paper's ν∇u, and "newtonian" is 2ν sym ∇u, for degree 1 and up."""
 
     solution_class = FlowSolution
 
@@ -301,16 +294,34 @@ class Flow(Problem[FlowSolution]):
 @extensible
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Stokes(Flow):
-    """Creeping flow: `NavierStokesPseudostress` with no convection."""
+    """Creeping flow. It takes the options of `NavierStokesPseudostress`, but `convection`."""
 
 
 @extensible
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class NavierStokesPseudostress(Flow):
-    """The Navier-Stokes equations, with σ_0 and σ_b n of `degree` k and the velocity of degree k + 1."""
+    """The Navier-Stokes equations: (∂u/∂t + u·∇u - div(stress))/φ + (ν/K) u + ∇p/density = f and div u = 0.
+
+    Data are numbers, tuples, sympy expressions in x, y, z and t, functions of the coordinates, or fields.
+
+    Args:
+        mesh: From `wgfem.meshes`.
+        degree: The k of the pseudostress and the pressure, from 0. The velocity has degree k + 1.
+        boundary: One condition, or a mapping to them from boundary names or tuples of names; "*" means the rest.
+        viscosity: ν, kinematic and constant in each cell: a number, a formula, an array with a value for each cell,
+            or a mapping from regions.
+        force: The body force f for unit mass, such as gravity.
+        porosity: φ, in (0, 1], given like the viscosity.
+        permeability: K in Brinkman's drag. None or infinity, also for a region, means no drag.
+        stabilisation: The paper's ρ. By default it is φ/(30 ν), and h_K is the cell's width across each face.
+        density: Pressures, tractions, stresses and forces, given or computed, are multiplied by it.
+        stress: "gradient" is the paper's ν∇u, and "newtonian" is 2ν sym ∇u, for degree 1 and up.
+        convection: "upwind", "conservative" for the published scheme, or a `TrilinearForm` that tests the velocity or
+            the pseudostress.
+        exact: The manufactured solution whose loads are added; see `manufactured`.
+    """
 
     convection: str | TrilinearForm = attrs.field(default="upwind")
-    """ "upwind", "conservative" for the published scheme, or a form that tests the velocity or the pseudostress."""
 
     @convection.validator
     def _check_convection(self, _: object, convection: object) -> None:

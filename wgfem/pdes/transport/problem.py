@@ -74,16 +74,23 @@ class Transport(Problem[TransportSolution]):
 
     `Flux` and `Robin` give the diffused flux alone, so `Flux(0)` is both a wall and a free outlet. Where a Darcy
     flow has sinks they take what is in the fluid; its sources bring none, unless `source` adds it.
+
+    Args:
+        mesh: From `wgfem.meshes`.
+        degree: k, from 0.
+        boundary: One condition, or a mapping to them from boundary names or tuples of names; "*" means the rest.
+        wind: w, the `velocity` of a flow's or a Darcy solution, fresh or loaded; or any data that is constant in
+            time.
+        diffusivity: D, a positive number or a matrix, by cell or as a formula.
+        source: f, as for `Darcy`.
+        porosity: φ, in (0, 1].
+        exact: The manufactured solution whose loads are added; see `manufactured`.
     """
 
     wind: Data = None
-    """w: the `velocity` of a flow's or a Darcy solution, fresh or loaded; or any data that is constant in time."""
     diffusivity: Data = 1.0
-    """D: a positive number or a matrix, by cell or as a formula."""
     source: Data = None
-    """f: as for `Darcy`."""
     porosity: Data = 1.0
-    """φ, in (0, 1]."""
 
     solution_class = TransportSolution
 

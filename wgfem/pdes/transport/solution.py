@@ -18,6 +18,7 @@ class TransportSolution(Solution):
 
     @property
     def concentration(self) -> Field:
+        """c, a scalar field."""
         return self.record.fields["concentration"]
 
     def flux(self, boundary: Names) -> float:

@@ -26,7 +26,9 @@ class Multigrid(SkeletonMultigrid):
     """An iterative solver whose time and memory grow like the number of cells: the one for large problems in 3D.
 
     Under mpiexec it shares the cells, the vectors and all its levels among the ranks.
+
+    Args:
+        direct: What it falls back on if it stalls, where that fits in memory.
     """
 
     direct: LinearSolver = attrs.field(factory=_direct, validator=_check_direct, kw_only=True)
-    """What it falls back on if it stalls, where that fits in memory."""

@@ -1,11 +1,13 @@
 """PETSc's solvers on the ranks of an MPI run, each of which holds its own cells."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import gc
 import sys
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -17,6 +19,9 @@ from ...systems.matrix import CondensedMatrix, Pattern
 from ...systems.system import Outline
 from .multigrid.solver import SkeletonMultigrid, multigrid_wins
 from .solver import SINGULAR, LinearSolver, Solve, checked, lend
+
+if TYPE_CHECKING:
+    from petsc4py.PETSc import KSP, Mat
 
 # The matrix needs no pivoting, and pivots that MUMPS put off would overrun its workspace.
 _MUMPS = {"mat_mumps_cntl_1": 1e-12, "mat_mumps_icntl_14": 35}
@@ -48,7 +53,7 @@ def _start() -> tuple[Any, Team]:
     return petsc, team
 
 
-def _as_options(options: Any) -> dict[str, Any]:
+def _as_options(options: Mapping[str, object]) -> dict[str, object]:
     if not isinstance(options, Mapping):
         raise ProblemError(
             f'The options of PETSc are {options!r:.60}. Give a mapping, such as {{"pc_type": "lu"}}.'
@@ -59,10 +64,13 @@ def _as_options(options: Any) -> dict[str, Any]:
 
 @attrs.frozen(eq=False)
 class PETSc(LinearSolver):
-    """A PETSc KSP, by default LU by MUMPS. Under mpiexec it shares the cells among all the ranks."""
+    """A PETSc KSP, by default LU by MUMPS. Under mpiexec it shares the cells among all the ranks.
 
-    options: Mapping[str, Any] = attrs.field(factory=dict, converter=_as_options)
-    """PETSc's own, such as {"ksp_type": "gmres"}. They add to those of PETSC_OPTIONS and the command line."""
+    Args:
+        options: PETSc's own, such as {"ksp_type": "gmres"}. They add to those of PETSC_OPTIONS and the command line.
+    """
+
+    options: Mapping[str, object] = attrs.field(factory=dict, converter=_as_options)
 
     def __attrs_post_init__(self) -> None:
         _start()
@@ -84,7 +92,7 @@ class PETSc(LinearSolver):
         return super().suited_to(outline, stepping)
 
     def factor(self, matrix: CondensedMatrix) -> Solve:
-        idle: list[Any] = matrix.pattern.analyses.setdefault(self, [])
+        idle: list[KSP] = matrix.pattern.analyses.setdefault(self, [])
         petsc, team = _start()
         if hasattr(
             petsc, "garbage_cleanup"
@@ -99,7 +107,7 @@ class PETSc(LinearSolver):
             solve = lend(idle, ksp, lambda vector: self._solve(ksp, vector))
             return checked(matrix, lambda: solve) if ksp.getType() == "preonly" else solve
 
-    def _solve(self, ksp: Any, vector: Array) -> Array:
+    def _solve(self, ksp: KSP, vector: Array) -> Array:
         found, wanted = ksp.getOperators()[0].createVecs()
         own = slice(*wanted.getOwnershipRange())
         wanted.array[:] = vector[own]
@@ -146,7 +154,7 @@ class PETSc(LinearSolver):
                 database.setValue(name, value or None)
 
 
-def _check_memory(ksp: Any) -> None:
+def _check_memory(ksp: KSP) -> None:
     """PETSc reports any failure of MUMPS alike, so ask MUMPS."""
     if ksp.getPC().getType() == "lu" and ksp.getPC().getFactorSolverType() == "mumps":
         status = ksp.getPC().getFactorMatrix().getMumpsInfog(1)
@@ -154,7 +162,7 @@ def _check_memory(ksp: Any) -> None:
             raise MemoryError
 
 
-def _make_ksp(pattern: Pattern) -> Any:
+def _make_ksp(pattern: Pattern) -> KSP:
     """A solver with an empty matrix. Each rank has a run of faces, which the order puts near its own cells."""
     from scipy.sparse import csr_array
 
@@ -187,7 +195,7 @@ def _make_ksp(pattern: Pattern) -> Any:
     return ksp
 
 
-def _fill(operator: Any, matrix: CondensedMatrix) -> None:
+def _fill(operator: Mat, matrix: CondensedMatrix) -> None:
     """Add up the ranks' cells."""
     petsc, team = _start()
     with team.together():

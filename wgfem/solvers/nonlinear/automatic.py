@@ -25,10 +25,11 @@ class Automatic(NonlinearSolver):
     It starts at a lower degree with Picard's steps, turns the nonlinear terms up gradually where it must, and
     keeps each Jacobian, with Anderson acceleration, while that is cheaper than a new one. If those shortcuts
     fail, it starts again with damped Newton and small steps, and follows the path round any folds.
+
+    `tol`, `absolute_tol` and `linear` are as for `NonlinearSolver`; `max_iterations` is for each step of continuation.
     """
 
     max_iterations: int = attrs.field(default=200, validator=check_count)
-    """For each step of the continuation."""
 
     splits_vectors = True
 
@@ -102,7 +103,9 @@ def _cheaper(system: Run, reuse: Reuse) -> Run | None:
     degree = system.system.equations.degree
     entries = system.system.cell_entries
     least = 0 if reuse.price > 12 or entries > 3e7 else 1  # degree 0 is a poor guide, so it must save much
-    if degree <= least or system.instant.rate or entries < 1e5:  # in the last case Python's own time dominates
+    if (
+        degree <= least or system.instant.rate or entries < 1e5
+    ):  # in the last case Python's own time dominates
         return None
     return system.at_degree(degree // 2 if degree < 6 else (degree + 1) // 3)
 

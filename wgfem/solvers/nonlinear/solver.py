@@ -42,15 +42,20 @@ def _linear_solver(solver: object, attribute: attrs.Attribute[T], value: T) -> N
 @extensible
 @attrs.frozen(kw_only=True, slots=False)
 class NonlinearSolver(Abstract):
-    """A strategy for solving F(x) = 0. A subclass supplies `solve`; `wgfem.check_solver` tests it."""
+    """A strategy for solving F(x) = 0. A subclass supplies `solve`; `wgfem.check_solver` tests it.
+
+    Args:
+        tol: Stop once the update is this small, relative to the solution. By default 1e-10, or else rounding.
+        absolute_tol: Stop once the update is this small in the problem's own norm; for a flow, ‖Δσ_0‖ in L2 plus ‖Δu‖
+            in L4. Given both tolerances, both must hold.
+        max_iterations: After these it raises a `ConvergenceError`.
+        linear: The linear solver; by default the fastest that is installed.
+    """
 
     tol: float | None = attrs.field(default=None, validator=_positive)
-    """Stop once the update is this small, relative to the solution. By default 1e-10, or else rounding."""
     absolute_tol: float | None = attrs.field(default=None, validator=_positive)
-    """Stop once the update is this small in the problem's own norm: for a flow, ‖Δσ_0‖ in L2 plus ‖Δu‖ in L4."""
     max_iterations: int = attrs.field(default=100, validator=check_count)
     linear: LinearSolver | None = attrs.field(default=None, validator=_linear_solver)
-    """By default the fastest that is installed."""
 
     splits_vectors: ClassVar[bool] = False
     """Whether it sums vectors through `system.norm` and `system.total` alone. Under MPI they are then shared out."""
@@ -90,7 +95,10 @@ def gave_up(solver: NonlinearSolver, system: Run) -> ConvergenceError:
 
 @attrs.frozen(kw_only=True)
 class Picard(NonlinearSolver):
-    """The fixed-point iteration: solve with the advecting field w frozen at the last iterate."""
+    """The fixed-point iteration: solve with the advecting field w frozen at the last iterate.
+
+    `tol`, `absolute_tol`, `max_iterations` and `linear` are as for `NonlinearSolver`.
+    """
 
     splits_vectors = True
 
@@ -105,7 +113,10 @@ class Picard(NonlinearSolver):
 
 @attrs.frozen(kw_only=True)
 class Newton(NonlinearSolver):
-    """Newton's method. With `damping`, a step is halved until the next correction is smaller than it."""
+    """Newton's method. With `damping`, a step is halved until the next correction is smaller than it.
+
+    `tol`, `absolute_tol`, `max_iterations` and `linear` are as for `NonlinearSolver`.
+    """
 
     max_iterations: int = attrs.field(default=40, validator=check_count)
     damping: bool = True

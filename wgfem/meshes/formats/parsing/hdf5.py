@@ -1,9 +1,11 @@
 """Arrays from HDF5 files, which stay within the file and within its allowance."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +14,12 @@ from ...._errors import MeshError
 from ...._text import decode, read_bytes
 from .files import Allowance
 
+if TYPE_CHECKING:
+    from h5py import Dataset, File, Group
+
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[File]:
     import h5py
 
     if not path.is_file():
@@ -26,7 +31,7 @@ def opened(path: Path) -> Iterator[Any]:
         raise MeshError(f"The HDF5 file {path.name} is damaged ({error}). Copy it again.") from None
 
 
-def groups(parent: Any) -> dict[str, Any]:
+def groups(parent: Group) -> dict[str, Group]:
     """The groups in a group, by name. A link to another file is not followed."""
     import h5py
 
@@ -35,14 +40,14 @@ def groups(parent: Any) -> dict[str, Any]:
     return {name: child for name, child in found.items() if isinstance(child, h5py.Group)}
 
 
-def text(node: Any, attribute: str) -> str:
+def text(node: Group | Dataset, attribute: str) -> str:
     value = node.attrs.get(attribute, "")
     return (
         value if isinstance(value, str) else decode(np.asarray(value).tobytes().partition(b"\0")[0]).strip()
     )
 
 
-def dataset(file: Any, key: Any, allowance: Allowance) -> Array:
+def dataset(file: Group, key: str, allowance: Allowance) -> Array:
     """The array at a path or an object reference."""
     import h5py
 
@@ -57,7 +62,7 @@ def dataset(file: Any, key: Any, allowance: Allowance) -> Array:
     return np.atleast_1d(found[()])
 
 
-def numeric(file: Any, key: Any, allowance: Allowance) -> Array:
+def numeric(file: Group, key: str, allowance: Allowance) -> Array:
     values = dataset(file, key, allowance)
     if values.dtype.kind not in "biuf":
         raise MeshError(f"The array {key!r} does not hold numbers. Export the file again.")

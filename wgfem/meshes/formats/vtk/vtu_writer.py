@@ -4,9 +4,9 @@ import base64
 import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._arrays import Array, Ragged, offsets_of
 from ...._errors import WgfemError
@@ -27,9 +27,9 @@ def write_vtu(
     points: Array,
     cells: Ragged | Polyhedra | Array,
     *,
-    point_data: Mapping[str, Any] | None = None,
-    cell_data: Mapping[str, Any] | None = None,
-    field_data: Mapping[str, Any] | None = None,
+    point_data: Mapping[str, ArrayLike] | None = None,
+    cell_data: Mapping[str, ArrayLike] | None = None,
+    field_data: Mapping[str, ArrayLike] | None = None,
 ) -> None:
     """Write the file whole or not at all.
 
@@ -105,7 +105,7 @@ def _cell_arrays(cells: Ragged | Polyhedra | Array, n_points: int) -> dict[str, 
     }
 
 
-def _section(tag: str, arrays: Mapping[str, Any] | None, length: int | None = None) -> Iterator[str]:
+def _section(tag: str, arrays: Mapping[str, ArrayLike] | None, length: int | None = None) -> Iterator[str]:
     if not arrays:
         return
     yield f"<{tag}>\n"

@@ -1,9 +1,12 @@
 """Voronoi meshes: of any polygonal domain in 2D, of a box in 3D."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._data import Data
 from ...._errors import MeshError
@@ -15,16 +18,19 @@ from .outline import Outline
 from .plane import plane_mesh
 from .seeds import Sizing
 
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
 _MOST_CELLS = 10**7
 
 
 def voronoi(
     n_cells: int,
-    bounds: Any = UNIT_SQUARE,
+    bounds: ArrayLike = UNIT_SQUARE,
     seed: int = 0,
     *,
-    domain: Any = None,
-    regions: Mapping[str, Any] | None = None,
+    domain: BaseGeometry | None = None,
+    regions: Mapping[str, BaseGeometry] | None = None,
     size: Data = None,
     smoothing: int = 20,
     periodic: bool | Sequence[bool] = False,
@@ -91,7 +97,7 @@ def _marked(periodic: Any, dim: int) -> list[int]:
     return [axis for axis in range(dim) if marks[axis]]
 
 
-def _whole(name: str, value: Any, least: int) -> int:
+def _whole(name: str, value: object, least: int) -> int:
     if not isinstance(value, int | np.integer) or isinstance(value, bool) or value < least:
         raise MeshError(f"{name} is {value!r}; give a whole number of at least {least}.")
     return int(value)

@@ -1,7 +1,9 @@
 """A plane domain and its regions, checked and cut into the parts that are meshed one by one."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -11,6 +13,9 @@ from ...._errors import MeshError, place
 from ...topology import resolution
 from .loops import polygons_in, rings_of, weld, without_holes
 from .seeds import Frame
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
 
 
 @attrs.frozen(eq=False)
@@ -26,7 +31,9 @@ class Outline:
     """Points nearer than this are the same point."""
 
     @classmethod
-    def of(cls, box: Array, domain: Any, regions: Mapping[str, Any] | None) -> "Outline":
+    def of(
+        cls, box: Array, domain: BaseGeometry | None, regions: Mapping[str, BaseGeometry] | None
+    ) -> Outline:
         import shapely
 
         domain = shapely.box(*box.T.ravel()) if domain is None else _as_area(domain, "The domain")
@@ -63,7 +70,7 @@ class Outline:
         return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3], parts[owners]
 
 
-def _as_area(shape: Any, what: str) -> Any:
+def _as_area(shape: BaseGeometry, what: str) -> BaseGeometry:
     """A valid, flat Polygon or MultiPolygon."""
     import shapely
 
@@ -92,7 +99,7 @@ def _as_area(shape: Any, what: str) -> Any:
     return area
 
 
-def _faces(shapes: list[Any], tolerance: float) -> Array:
+def _faces(shapes: list[BaseGeometry], tolerance: float) -> Array:
     """The polygons into which the borders of `shapes` cut the plane."""
     import shapely
 
@@ -107,7 +114,7 @@ def _faces(shapes: list[Any], tolerance: float) -> Array:
     return faces[np.lexsort((shapely.area(faces), *centres.T))]
 
 
-def _within(faces: Array, shape: Any) -> Array:
+def _within(faces: Array, shape: BaseGeometry) -> Array:
     """The numbers of the faces in `shape`, by area: their borders agree only up to rounding."""
     import shapely
 

@@ -1,6 +1,8 @@
 """Voronoi cells in the plane. Each part of the outline has a diagram of its own, cut off at its border."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from .outline import Outline
 from .seams import match_sides
 from .seeds import Frame, Sizing, relaxation, scatter, too_fine, weighted_centroids
 from .tidy import absorb_scraps, collapse_short_edges
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
 
 # Four seeds so far from the frame's square that they own none of it. They close every other cell.
 _GUARDS = np.array([[-2.0, -2.1], [2.2, -2.0], [2.0, 2.3], [-2.4, 2.0]])
@@ -54,7 +59,7 @@ def plane_mesh(
     return PolygonMesh(points[used], Ragged(numbers, loops.offsets), regions=regions)
 
 
-def _lloyd_step(part: Any, seeds: Array, sizing: Sizing, reach: float) -> Array:
+def _lloyd_step(part: BaseGeometry, seeds: Array, sizing: Sizing, reach: float) -> Array:
     import shapely
 
     points, loops, whole, pieces, owners = _clipped(part, seeds)
@@ -73,7 +78,7 @@ def _lloyd_step(part: Any, seeds: Array, sizing: Sizing, reach: float) -> Array:
     return moved
 
 
-def _cells(part: Any, seeds: Array) -> tuple[Array, Ragged, Array]:
+def _cells(part: BaseGeometry, seeds: Array) -> tuple[Array, Ragged, Array]:
     """Points, the simple polygons that tile `part`, and the seed of each."""
     points, loops, whole, pieces, owners = _clipped(part, seeds)
     pieces, origins = without_holes(pieces)
@@ -87,7 +92,7 @@ def _cells(part: Any, seeds: Array) -> tuple[Array, Ragged, Array]:
     return np.concatenate([points[used], rings.values]), loops.take(order), owners[order]
 
 
-def _clipped(part: Any, seeds: Array) -> tuple[Array, Ragged, Array, Array, Array]:
+def _clipped(part: BaseGeometry, seeds: Array) -> tuple[Array, Ragged, Array, Array, Array]:
     """Points, loops and seeds of the cells inside `part`; then what it leaves of the others, and their seeds."""
     import shapely
 
@@ -124,7 +129,7 @@ def _diagram(seeds: Array, frame: Frame) -> tuple[Array, Ragged]:
     return frame.world(centres), Ragged.from_sizes(around[order], sizes)
 
 
-def _intersections(shapes: Array, part: Any) -> Array:
+def _intersections(shapes: Array, part: BaseGeometry) -> Array:
     """Each of `shapes` cut to `part`. An overlay reads all of both, so a detailed part is cut up first."""
     import shapely
 
