@@ -1,6 +1,8 @@
-"""The package as a whole: its layers, its imports and its installation."""
+"""The package as a whole: its imports, its types and its installation."""
 
 import ast
+import graphlib
+import re
 import shutil
 import subprocess
 import sys
@@ -10,33 +12,60 @@ import venv
 import pytest
 from flows import ROOT
 
-LAYERS = ["meshes", "spaces", "forms", "systems", "solvers", "output", "pdes", "verification", "cli"]
-"""Each may import those before it, and the modules beside them."""
+import wgfem
+
+SOURCES = [path.read_text(encoding="utf-8") for path in (ROOT / "wgfem").rglob("*.py")]
 
 
-def imported_layers(path):
-    package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            base = [
-                *(package[: len(package) - node.level + 1] if node.level else ()),
-                *(node.module or "").split("."),
-            ]
-            targets = [[*filter(None, base), alias.name] for alias in node.names]
-        else:
-            targets = [alias.name.split(".") for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (target[1] for target in targets if target[0] == "wgfem" and target[1] in LAYERS)
+def test_no_modules_import_each_other_in_a_circle():
+    """lint-imports compares siblings, and would miss a circle through a package's own __init__."""
+    grimp = pytest.importorskip("grimp", reason="needs the extra wgfem[lint]")
+    graph = grimp.build_graph("wgfem", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert "wgfem.forms" in imports["wgfem.pdes.flow.problem"]
+    graphlib.TopologicalSorter(imports).prepare()
 
 
-def test_imports_run_one_way():
-    folders = [path.parent.name for path in (ROOT / "wgfem").glob("*/__init__.py")]
-    assert sorted(folders) == sorted(LAYERS)
-    assert "forms" in set(imported_layers(ROOT / "wgfem/pdes/flow/problem.py"))
-    for path in (ROOT / "wgfem").rglob("*.py"):
-        room = path.relative_to(ROOT).parts[1]
-        if room not in ("__init__.py", "__main__.py"):
-            allowed = LAYERS[: LAYERS.index(room) + 1] if room in LAYERS else []
-            assert set(imported_layers(path)) <= set(allowed), path
+def test_private_names_stay_private():
+    """Ruff refuses private attributes unless excused, but lets a package import its own private names."""
+    nodes = [node for source in SOURCES for node in ast.walk(ast.parse(source))]
+    imported = [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
+    assert [name for name in imported if re.match("_[^_]", name)] == []
+    assert sum(source.count("SLF001") for source in SOURCES) <= 20
+
+
+@pytest.mark.slow
+def test_a_type_checker_catches_a_misspelt_field(tmp_path):
+    pytest.importorskip("mypy", reason="needs the extra wgfem[lint]")
+    start = [
+        "import wgfem",
+        "mesh = wgfem.meshes.hexagons(2, ((0, 2), (0, 1)))",
+        "flow = wgfem.NavierStokesPseudostress(mesh, viscosity=0.1, boundary=wgfem.Velocity((1, 0)))",
+    ]
+    solutions = [
+        "flow.solve()",
+        "next(flow.evolve(0.1, 1))",
+        "next(flow.adapt())",
+        "flow.estimate(flow.solve()).better",
+        "wgfem.load('state.npz')",
+        "wgfem.load('state.npz', wgfem.DarcySolution)",
+        "wgfem.Darcy(mesh).solve()",
+    ]
+    lines = start + [
+        f"{given}.{name}([[0.5, 0.5]])" for given in solutions for name in ("velocity", "velocty")
+    ]
+    (tmp_path / "user.py").write_text("\n".join(lines), encoding="utf-8")
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "user.py"]
+    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    errors = re.findall(r"user\.py:(\d+): error: (.*)", output)
+    assert [int(line) for line, _ in errors] == [n for n, line in enumerate(lines, 1) if "velocty" in line], (
+        output
+    )
+    assert all('has no attribute "velocty"' in message for _, message in errors)
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {wgfem.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_a_solve_imports_nothing_heavy():

@@ -1,30 +1,23 @@
 """The scripts in problems/, held to the published values."""
 
 import csv
-import importlib
 import re
-import sys
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from flows import ROOT, script
 from matplotlib.image import imread
 
-ROOT = Path(__file__).resolve().parents[1]
 PROBLEMS = ROOT / "problems"
 PUBLISHED = tomllib.loads((PROBLEMS / "reference/benchmarks.toml").read_text(encoding="utf-8"))
 SCRIPTS = sorted(path.stem for path in PROBLEMS.glob("*.py"))
 
 
-@pytest.fixture
-def script(tmp_path, monkeypatch):
-    """Imports a script by name, to run in an empty folder."""
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(PROBLEMS)
-    yield importlib.import_module
-    for name in SCRIPTS:
-        sys.modules.pop(name, None)
 
 
 def assert_drawn(*names):
@@ -60,7 +53,7 @@ def test_the_manual_shows_every_picture_and_each_is_small():
 
 
 @pytest.mark.slow
-def test_example_1(script, capsys):
+def test_example_1(capsys):
     errors = script("example_1").main()
     # The paper's Table 3. Its stress and pressure errors are larger than its scheme gives.
     assert errors["velocity_l4"] == pytest.approx(2.01389e-3, rel=0.002)
@@ -70,7 +63,7 @@ def test_example_1(script, capsys):
     assert_drawn("example_1.png", "example_1_meshes.png")
 
 
-def test_example_2(script, capsys):
+def test_example_2(capsys):
     solutions = script("example_2").main()
     assert centre_line_error(solutions[0.01], "ghia1982", "Re100", "Re100") < 0.01
     # At Re 1 the flow is all but Stokes's, which is its own mirror image; at Re 100 it is not.
@@ -83,7 +76,7 @@ def test_example_2(script, capsys):
 
 
 @pytest.mark.slow
-def test_example_4(script):
+def test_example_4():
     found = script("example_4").main()
     assert found["inflow"] == pytest.approx(np.full(50, 2.0), abs=1e-12)
     assert abs(found["outflow"] - found["inflow"]).max() < 1e-10
@@ -92,18 +85,18 @@ def test_example_4(script):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_example_4_has_24_inclusions_apart(script, seed):
+def test_example_4_has_24_inclusions_apart(seed):
     discs = script("example_4").inclusions(seed=seed)
     assert discs.is_valid and len(discs.geoms) == 24
     assert np.abs(discs.bounds).max() < 1
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_lone_inclusion(script, seed):
+def test_lone_inclusion(seed):
     assert script("example_4").lone_inclusion(seed) == pytest.approx(2 * 0.2 / (1 + 0.2), rel=0.05)
 
 
-def test_cavity(script, capsys):
+def test_cavity(capsys):
     cavity, known = script("cavity"), PUBLISHED["cavity"]["re1000"]
     solutions = cavity.main()
     printed = capsys.readouterr().out
@@ -124,7 +117,7 @@ def test_cavity(script, capsys):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
-def test_steady_cylinder(script, capsys, seed):
+def test_steady_cylinder(capsys, seed):
     cylinder, known = script("cylinder"), PUBLISHED["cylinder"]["steady"]
     found = cylinder.main(seed)
     assert len(cylinder.channel(150, 8, seed).boundaries["cylinder"]) <= 32
@@ -135,7 +128,7 @@ def test_steady_cylinder(script, capsys, seed):
     assert_drawn("cylinder.png")
 
 
-def test_steady_cylinder_on_a_few_quadrilaterals(script):
+def test_steady_cylinder_on_a_few_quadrilaterals():
     cylinder, known = script("cylinder"), PUBLISHED["cylinder"]["steady"]
     solution = cylinder.flow(cylinder.blocks(), 7, lambda x, y: (0.2 * cylinder.parabola(y), 0)).solve()
     drag, lift = cylinder.coefficients(solution, speed=0.2)
@@ -143,7 +136,7 @@ def test_steady_cylinder_on_a_few_quadrilaterals(script):
     assert lift == pytest.approx(known["lift"], rel=1e-5)
 
 
-def test_backward_step(script, capsys):
+def test_backward_step(capsys):
     known = {name: value for name, value in PUBLISHED["backward_step"].items() if name != "viscosity"}
     assert script("backward_step").main() == pytest.approx(known, rel=0.01)
     assert "10.48" in capsys.readouterr().out
@@ -151,7 +144,7 @@ def test_backward_step(script, capsys):
 
 
 @pytest.mark.slow
-def test_pulsed_cylinder(script):
+def test_pulsed_cylinder():
     found, known = script("pulsed_cylinder").main(), PUBLISHED["cylinder"]["pulse"]
     assert found["drag_max"] == pytest.approx(known["drag_max"], rel=0.005)
     assert found["lift_max"] == pytest.approx(known["lift_max"], rel=0.03)
@@ -161,13 +154,13 @@ def test_pulsed_cylinder(script):
 
 
 @pytest.mark.slow
-def test_cubic_cavity(script):
+def test_cubic_cavity():
     assert script("cubic_cavity").main() == pytest.approx(PUBLISHED["cavity"]["cube_re1000"], rel=0.03)
     assert_drawn("cubic_cavity.png")
 
 
 @pytest.mark.slow
-def test_obstacles(script):
+def test_obstacles():
     solution = script("obstacles").main()
     assert solution.flux("right") == pytest.approx(1, abs=1e-10)
     # The drag is the momentum that the flow loses: the integral of p + u² - ν ∂u/∂x over the two ends.

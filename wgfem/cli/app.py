@@ -216,7 +216,7 @@ def _parser() -> tuple[_Parser, dict[str | None, list[str]]]:
     parsers: dict[Any, argparse.ArgumentParser] = {None: parser, **commands.choices}
     for each in parsers.values():
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
-    return parser, {name: list(each._option_string_actions) for name, each in parsers.items()}
+    return parser, {name: list(each._option_string_actions) for name, each in parsers.items()}  # noqa: SLF001
 
 
 @contextlib.contextmanager

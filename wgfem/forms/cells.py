@@ -184,12 +184,12 @@ class Cells:
 
 
 def quadrature_of(cells: Cells, place: Place) -> Quadrature:
-    return cells._quadrature(place)
+    return cells._quadrature(place)  # noqa: SLF001
 
 
 def batch_of(cells: Cells) -> tuple[Mesh, Batch]:
     """Where the cells are, for a form that looks data up by cell or by face."""
-    return cells._environment.mesh, cells._particular
+    return cells._environment.mesh, cells._particular  # noqa: SLF001
 
 
 class Argument:
@@ -237,11 +237,11 @@ class Argument:
 
 def operator_of(u: Argument, build: Callable[..., Operator], *arguments: Hashable) -> Operator:
     """An operator that is no method of the space: `build(function, *arguments)` makes it, as such a method would."""
-    return u._operator(built(u._function, build, *arguments))
+    return u._operator(built(u._function, build, *arguments))  # noqa: SLF001
 
 
 def function_of(u: Argument) -> Function:
-    return u._function
+    return u._function  # noqa: SLF001
 
 
 def operators_used(u: Argument) -> set[str]:

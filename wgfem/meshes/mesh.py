@@ -337,7 +337,7 @@ class PolyhedronMesh(Mesh):
 
 def topology_of(mesh: Mesh) -> Topology:
     """The mesh as the rest of the package works on it. Users see only what `Mesh` documents."""
-    return mesh._topology
+    return mesh._topology  # noqa: SLF001
 
 
 def same_mesh(a: Mesh, b: Mesh) -> bool:

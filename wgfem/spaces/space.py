@@ -144,14 +144,14 @@ class Function:
 
 
 def space_of(u: Function) -> WeakSpace:
-    return u._space
+    return u._space  # noqa: SLF001
 
 
 def built(u: Function, build: Callable[..., Operator], *arguments: Hashable) -> Operator:
     """`build(u, *arguments)`, made once: an operator that is no method of the space."""
-    if (build, arguments) not in u._built:
-        u._built[build, arguments] = build(u, *arguments)
-    return u._built[build, arguments]
+    if (build, arguments) not in u._built:  # noqa: SLF001
+        u._built[build, arguments] = build(u, *arguments)  # noqa: SLF001
+    return u._built[build, arguments]  # noqa: SLF001
 
 
 def operator_names(space: WeakSpace) -> list[str]:

@@ -84,7 +84,7 @@ class Coefficient:
             return np.broadcast_to(value.formula(known), mesh.n_cells)
         self._require_square(value, mesh.dim)
         plain = attrs.evolve(self, matrix=False)
-        return np.moveaxis(np.array([[plain._everywhere(mesh, e) for e in row] for row in value]), -1, 0)
+        return np.moveaxis(np.array([[plain._everywhere(mesh, e) for e in row] for row in value]), -1, 0)  # noqa: SLF001
 
     def _require_square(self, rows: tuple[tuple[Entry, ...], ...], dim: int) -> None:
         if len(rows) != dim:

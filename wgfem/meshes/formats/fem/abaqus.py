@@ -277,7 +277,7 @@ class _Scope:
             return self.surfaces[name.upper()]
         if instance not in self.instances:
             raise MeshError(f"In {what}, there is no surface {name!r}. Define it first.")
-        return self.instances[instance]._surface(rest, what)
+        return self.instances[instance]._surface(rest, what)  # noqa: SLF001
 
     def _cropped(self, block: Block) -> tuple[str, Array]:
         """The part of a surface that has a node in a box."""
