@@ -13,7 +13,7 @@ class Anderson:
     On a linear problem that is GMRES, preconditioned by whatever gives the corrections.
     """
 
-    def __init__(self, scales: Array, total: Callable[[Array], Array], depth: int = 15) -> None:
+    def __init__(self, scales: Array, total: Callable[[Array], Array], depth: int) -> None:
         self._scales, self._total = scales, total
         self._corrections = np.empty((depth, len(scales)))  # differences, scaled and of length 1
         self._images = np.empty((depth, len(scales)))

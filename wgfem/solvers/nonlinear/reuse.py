@@ -12,10 +12,7 @@ from .anderson import Anderson
 from .solver import NonlinearSolver, gave_up
 
 _NEAR = 0.15  # a correction this small, relative to the solution, is within reach of Newton's method
-_ROUGH, _FINE = (
-    3e-2,
-    1e-4,
-)  # the accuracy of inner iterations, if the Jacobian is itself inexact and if it is exact
+_ROUGH, _FINE = 3e-2, 1e-4  # the accuracy of inner iterations, with an inexact Jacobian and an exact one
 
 
 @attrs.define
@@ -100,7 +97,7 @@ class Reuse:
         limit: int,
     ) -> _Lap:
         """Accelerated steps on one Jacobian, until they converge or a new Jacobian promises more."""
-        mixer = Anderson(run.scales, run.total)
+        mixer = Anderson(run.scales, run.total, 15 if run.system.share.total < 1e6 else 5)
         x, residual, sizes, begun = lap.x, lap.residual, lap.sizes, run.norm(lap.x)
         exact, bound = run.is_linear or not run.strength, 0.0
         while True:

@@ -1,0 +1,87 @@
+"""The multigrid at degree 1 on one thread, from rest: how its cost grows, and its steps on hard meshes.
+
+Times are CPU seconds of whole solves to 1e-8. The part `largest` takes ten minutes and 20 GB.
+"""
+
+import argparse
+import time
+
+import numpy as np
+from costs import cavity
+from harness import cold, finish, peak_gb, require, use_threads
+from scipy.optimize import brentq
+
+from wgfem import meshes, solvers
+
+
+class Counting(solvers.Automatic):
+    """After the solve, counts the steps that take one Newton system to 1e-6."""
+
+    def solve(self, system, x):
+        x = super().solve(system, x)
+        system.kept.clear()
+        update = system.linearise(x).solve(system.residual(system.conform(0.9 * x)), 1e-6)
+        system.record(x, update)
+        return x
+
+
+def graded(n, ratio=50):
+    """Boxes that are so many times thinner at the walls than in the middle."""
+
+    def spread(s, b):
+        return 0.5 + 0.5 * np.tanh(b * (2 * s - 1)) / np.tanh(b)
+
+    b = brentq(lambda b: (spread(0.5 + 1 / n, b) - 0.5) / spread(1 / n, b) - ratio, 0.1, 9)
+    return meshes.boxes(n).mapped(lambda x, y, z: (spread(x, b), spread(y, b), spread(z, b)))
+
+
+HARD = {  # the mesh, and the Reynolds number
+    "3,072 tetrahedra": (lambda: meshes.tetrahedra(8), 100),
+    "1,000 Voronoi cells": (lambda: meshes.voronoi(1000, ((0, 1),) * 3, smoothing=5), 100),
+    "12³ boxes graded 1:50": (lambda: graded(12), 100),
+    "12³ boxes at Re 1000": (lambda: meshes.boxes(12), 1000),
+}
+
+
+def cost(n):
+    problem, start = cavity(meshes.boxes(n)), time.process_time()
+    problem.solve(solvers.Automatic(tol=1e-8, linear=solvers.Multigrid()))
+    seconds, memory = time.process_time() - start, peak_gb()
+    print(f"{n}³ boxes: {seconds:.1f} s, {memory:.2f} GB", flush=True)
+    return np.array([seconds, memory])
+
+
+def count(name):
+    mesh, reynolds = HARD[name]
+    solution = cavity(mesh(), reynolds).solve(Counting(tol=1e-4, linear=solvers.Multigrid()))
+    return solution.history[-1].linear_iterations
+
+
+def compare(small, large, most_gb):
+    first, second = cold(cost, small), cold(cost, large)
+    for what, ratio in zip(("time", "memory"), (second / first) ** (np.log(2) / np.log(large / small))):
+        require(f"growth of the {what} for eight times the cells", ratio, at_most=10)
+    require(f"GB at {large}³", second[1], at_most=most_gb)
+
+
+def growth():
+    compare(16, 32, 4)
+
+
+def largest():
+    compare(32, 54, 20)
+
+
+def steps():
+    for name in HARD:
+        require(f"steps for 1e-6 on {name}", cold(count, name), at_most=29)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (growth, steps, largest)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
+    use_threads(1)
+    for name in parser.parse_args().parts or parts:
+        parts[name]()
+    finish()
