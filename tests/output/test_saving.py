@@ -158,8 +158,9 @@ def shuffled(path, folder):
 
 @pytest.mark.parametrize("renumber", [False, True])
 @pytest.mark.parametrize("dim", [2, 3])
-def test_states_of_version_1_open_and_go_on(dim, renumber, tmp_path):
-    path, exact, points = DATA / f"state_v1_{dim}d.npz", kept_flow(dim), inside(dim)
+@pytest.mark.parametrize("version", [1, 2])
+def test_kept_states_open_and_go_on(version, dim, renumber, tmp_path):
+    path, exact, points = DATA / f"state_v{version}_{dim}d.npz", kept_flow(dim), inside(dim)
     loaded = wgfem.load(shuffled(path, tmp_path) if renumber else path)
     assert loaded.time == 0.2
     np.testing.assert_allclose(loaded.velocity(points), values(list(exact.velocity), points, 0.2), atol=1e-10)
@@ -171,6 +172,15 @@ def test_states_of_version_1_open_and_go_on(dim, renumber, tmp_path):
     problem = wgfem.Stokes.manufactured(loaded.mesh, exact, degree=1, viscosity=0.5)
     (later,) = problem.evolve(dt=0.1, t_end=0.3, initial=loaded)
     assert max(later.errors(exact).values()) < 1e-9
+
+
+def test_a_kept_state_with_curved_slip_and_a_density():
+    """Between a turning circle and a free one the fluid turns like a solid, and its pressure holds it in."""
+    loaded = wgfem.load(DATA / "state_v2_curved.npz")
+    assert loaded.mesh.cell_measures.sum() == pytest.approx(3 * np.pi)
+    np.testing.assert_allclose(loaded.velocity([[0, 1.999]]), [[-1.999, 0]], atol=1e-3)
+    assert np.diff(loaded.pressure([[1.2, 0.1], [1.8, 0.1]]))[0] == pytest.approx(1000 * 0.9, rel=1e-3)
+    assert loaded.torque("inner") == pytest.approx(0, abs=1)
 
 
 def test_the_format_can_be_read_from_its_description(tmp_path):

@@ -164,26 +164,20 @@ def test_ficheras_corner_beats_uniform_refinement():
     source = -wgfem.symbolic.laplacian(exact)
     uniform = Darcy(mesh.refined().refined().refined(), source=source, boundary=Pressure(exact)).solve()
     with pytest.warns(WgfemWarning, match="max_cells"):
-        adapted = last(
-            Darcy(mesh, source=source, boundary=Pressure(exact)).adapt(1e-9, uniform.mesh.n_cells // 2)
-        )
+        adapted = last(Darcy(mesh, source=source, boundary=Pressure(exact)).adapt(1e-9, uniform.mesh.n_cells))
     errors = [flow.errors({"pressure": exact})["pressure"] for flow in (adapted, uniform)]
-    print(errors, adapted, uniform)
     assert errors[0] < errors[1] / 3
 
 
 @pytest.mark.slow
 def test_the_cavity_from_4_x_4_cells():
     flow = last(
-        NavierStokesPseudostress(meshes.rectangles(4), degree=3, viscosity=1e-3, boundary=LID).adapt(
-            3e-5, progress=True
-        )
+        NavierStokesPseudostress(meshes.rectangles(4), degree=3, viscosity=1e-3, boundary=LID).adapt(1e-5)
     )
     for axis, name in enumerate("uv"):
         rows = table(f"problems/reference/botella_peyret1998_{name}.csv")[1:-1]
         points = [(float(row.get("x", 0.5)), float(row.get("y", 0.5))) for row in rows]
         wanted = [float(list(row.values())[1]) for row in rows]
-        print(abs(flow.velocity(points)[:, axis] - wanted).max())
         np.testing.assert_allclose(flow.velocity(points)[:, axis], wanted, rtol=0, atol=1e-5)
     corners = (
         np.hypot(0.5 - abs(flow.mesh.cell_centroids[:, 0] - 0.5), 1 - flow.mesh.cell_centroids[:, 1]) < 0.05

@@ -64,7 +64,7 @@ class StabilisedMass(Mass):
         across = inner(dot(u.jump, cells.normal), dot(v.jump, cells.normal))
         if not is_full(v):
             return super().local(u, v, cells) + cells.h * across
-        inside = inner(operator_of(u, _projected), operator_of(v, _projected))
+        inside = inner(operator_of(u, projected_reconstruction), operator_of(v, projected_reconstruction))
         return inside + cells.width * (across + _ALONG * inner(u.jump, v.jump))
 
 
@@ -72,7 +72,7 @@ def is_full(u: Argument) -> bool:
     return isinstance(space_of(function_of(u)), FullSpace)
 
 
-def _projected(u: Function) -> Operator:
+def projected_reconstruction(u: Function) -> Operator:
     """R u, projected onto the degree of u."""
     return merged(built(u, reconstructed), degree_of_operator(u.value))
 

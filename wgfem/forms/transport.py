@@ -13,7 +13,7 @@ from ..spaces.fields import Wind
 from ..spaces.operators import Operator, dot, outer
 from ..spaces.space import Function, built
 from ..spaces.winds import projected_wind, wind_on
-from .basic import is_full
+from .basic import is_full, projected_reconstruction
 from .cells import Argument, Cells, batch_of, function_of, operator_of, quadrature_of
 from .form import BilinearForm, TrilinearForm
 from .integrals import Integral, inner
@@ -42,7 +42,12 @@ class Upwind(TrilinearForm):
         if not itself:
             degree = max(_degree(u) - 1, degree_of_operator(function_of(w).trace))
             return _inside(operator_of(w, reconstructed, degree) / 2, u, v, u.value, v.value) + across
-        form = _inside(operator_of(w, _wind), u, v, operator_of(u, _half), operator_of(v, _half)) + across
+        form = (
+            _inside(
+                operator_of(w, projected_reconstruction), u, v, operator_of(u, _half), operator_of(v, _half)
+            )
+            + across
+        )
         thin = np.maximum(1 - 4 * cells.width / cells.h, 0)
         # R magnifies the jumps on a thin cell's long faces, which lie along the flow and so are not damped.
         if thin.any():
@@ -94,11 +99,6 @@ def _projected(wind: Wind, mesh: Mesh) -> Wind:
 
 def _degree(u: Argument) -> int:
     return degree_of_operator(function_of(u).value)
-
-
-def _wind(u: Function) -> Operator:
-    """R u in u's own degree."""
-    return merged(built(u, reconstructed), degree_of_operator(u.value))
 
 
 def _half(u: Function) -> Operator:
