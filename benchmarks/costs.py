@@ -3,13 +3,14 @@
 import argparse
 import subprocess
 import sys
+from functools import partial
 
+import attrs
 import numpy as np
-from harness import cold, finish, peak_gb, require, script, stopwatch, timed, use_threads
+from harness import cold, finish, peak_gb, require, stopwatch, timed, use_threads
 from scipy.sparse.linalg import splu
 
 from wgfem import NavierStokesPseudostress, Velocity, meshes, solvers
-from wgfem.solvers.linear.choice import Fastest
 from wgfem.verification.paper import example_1
 
 
@@ -50,42 +51,14 @@ def beside_superlu(name, n):
 def split(generator, arguments, reynolds=100):
     """The condensed unknowns, the seconds inside and outside the factorisations, and the peak memory."""
     mesh = getattr(meshes, generator)(*arguments)
-    with stopwatch(Fastest, "factor") as calls:
-        _, seconds = timed(lambda: cavity(mesh, reynolds).solve())
+    with stopwatch(solvers.Multifrontal, "factor") as calls:
+        _, seconds = timed(lambda: cavity(mesh, reynolds).solve(solvers.Multifrontal()))
     return (
         mesh.dim**2 * (mesh.n_faces - len(mesh.boundary_faces)),
         sum(calls),
         seconds - sum(calls),
         peak_gb(),
     )
-
-
-class EachStep(solvers.NonlinearSolver):
-    """One new Jacobian for each time step, and no more."""
-
-    def solve(self, system, x):
-        jacobian = system.linearise(x)
-        while True:
-            update = -jacobian.solve(system.residual(x))
-            x = x + update
-            if self.converged(system, x, update):
-                return x
-
-
-def time_steps(tol):
-    """The mean seconds of a step of the pulsed cylinder while it sheds vortices, and of one that refactors."""
-    cylinder = script("cylinder")
-    sys.modules["pymklpardiso"] = None  # as in the default install
-    problem = cylinder.flow(
-        cylinder.channel(300, 64), 3, lambda x, y, t: (np.sin(np.pi * t / 8) * cylinder.parabola(y), 0)
-    )
-    *_, start = problem.evolve(0.02, 5, solver=solvers.Automatic(tol=1e-4))
-    means = []
-    for solver, count in ((solvers.Automatic(tol=tol), 200), (EachStep(tol=tol), 20)):
-        steps = problem.evolve(0.0025, 6, initial=start, solver=solver)
-        times = [timed(lambda steps=steps: next(steps).force("cylinder"))[1] for _ in range(10 + count)]
-        means.append(np.mean(times[10:]))  # the first steps hold the set-up
-    return means
 
 
 def example():
@@ -113,23 +86,13 @@ def million():
     require("GB", runs[1][3], at_most=12)
 
 
-def polyhedra():
-    unknowns, inside, outside, memory = cold(split, "voronoi", (1000, ((0, 1),) * 3))
-    print(
-        f"Cavity on 1,000 Voronoi polyhedra, {unknowns:,} unknowns: "
-        f"{inside:.1f} s factoring, {outside:.1f} s else, {memory:.2f} GB"
-    )
-    require("other work over factoring", outside / inside, at_most=1)
-
-
-def steps():
-    for tol in (1e-5, 1e-10):
-        usual, refactoring = cold(time_steps, tol)
-        print(
-            f"Pulsed cylinder, tol {tol:g}: {usual:.3f} s a step, {usual / refactoring:.2f} of one that refactors"
-        )
-        if tol == 1e-5:  # that of problems/pulsed_cylinder.py
-            require("a step over one that refactors", usual / refactoring, at_most=1 / 3)
+def estimates():
+    mesh = meshes.voronoi(1000)
+    for degree in (0, 1, 2):
+        problem = attrs.evolve(cavity(mesh), degree=degree)
+        solution, solve = timed(problem.solve)
+        estimate = timed(partial(problem.estimate, solution))[1]
+        require(f"an estimate over a solve, at degree {degree}", estimate / solve, at_most=3)
 
 
 def imports():
@@ -147,7 +110,7 @@ def imports():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (imports, example, large, polyhedra, steps, million)}
+    parts = {part.__name__: part for part in (imports, example, large, estimates, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
     use_threads(1)

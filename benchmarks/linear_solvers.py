@@ -7,15 +7,22 @@ from costs import cavity
 from harness import cold, markdown, timed, use_threads
 
 from wgfem import ProblemError, meshes, solvers
-from wgfem.pdes.running import as_solver, make_system
 from wgfem.solvers.linear.choice import Fastest
 
 MESHES = [("rectangles", 12), ("rectangles", 64), ("hexagons", 32), ("hexagons", 90), ("boxes", 12)]
 
 
+class Keeper(solvers.LinearSolver):
+    """Keeps the last matrix that it was given."""
+
+    def factor(self, matrix):
+        self.matrix = matrix
+        return Fastest().factor(matrix)
+
+
 def measure(generator, n):
-    system = make_system(cavity(getattr(meshes, generator)(n)), as_solver(None))
-    matrix = system._condense(system._start({}), "newton")[1]
+    cavity(getattr(meshes, generator)(n)).solve(solvers.Automatic(tol=0.1, linear=(keeper := Keeper())))
+    matrix = keeper.matrix
     vector = np.ones(matrix.pattern.size)
     row = [f"`{generator}({n})`", f"{len(vector):,}", type(Fastest().choose(matrix.pattern)).__name__]
     for kind in (solvers.SuperLU, solvers.Multifrontal, solvers.Pardiso):

@@ -8,10 +8,11 @@ import wgfem
 from wgfem import NavierStokesPseudostress, Velocity, meshes
 
 SETTINGS = {  # the arguments of each function below
-    "kovasznay": [((1, 4), 5), ((1, 4), 8), ((1, 7), 9), ((1, 4), 11), ((4, 4), 9)],
+    "kovasznay": [((1, 4), 5), ((1, 4), 8), ((1, 4), 10), ((1, 4), 11)],
     "cavity": [(8, 2, 0.65), (11, 2, 0.65), (14, 2, 0.65), (12, 3, 0.7)],
-    "cylinder": [(100, 2, 32), (160, 3, 48), (250, 3, 64)],
+    "cylinder": [((2, 2, 2), 3), ((3, 2, 2), 4), ((3, 3, 3), 4)],
     "beltrami": [(2, 2), (2, 3), (2, 4), (2, 5)],
+    "drag": [((3, 3, 3), 4), ((3, 3, 3), 5), ((3, 4, 3), 6), ((3, 4, 3), 7)],
 }
 
 
@@ -29,23 +30,53 @@ def kovasznay(n, degree):
     return seconds, velocity_error(solution, codes.kovasznay)
 
 
-def cavity(n, degree, grading):
+def driven(n, degree, grading):
     mesh = meshes.rectangles(n).mapped(lambda x, y: (codes.graded(x, grading), codes.graded(y, grading)))
     lid = {"top": Velocity((1, 0)), "*": Velocity((0, 0))}
-    solution, seconds = timed(
-        lambda: NavierStokesPseudostress(mesh, degree=degree, viscosity=1e-3, boundary=lid).solve()
-    )
+    return timed(lambda: NavierStokesPseudostress(mesh, degree=degree, viscosity=1e-3, boundary=lid).solve())
+
+
+def cavity(*setting):
+    solution, seconds = driven(*setting)
     return seconds, codes.cavity_error(lambda points: solution.velocity(points)[:, 0])
 
 
-def cylinder(n_cells, degree, sides):
+def fine_cavity(*setting):
+    solution, seconds = driven(*setting)
+    return seconds, codes.centre_lines_error(solution.velocity)
+
+
+def steady(blocks, degree):
+    """The seconds, and the drag, lift and pressure drop of 2D-1."""
     case = script("cylinder")
-    mesh = case.channel(n_cells, sides)
+    mesh = case.blocks(*blocks)
     solution, seconds = timed(
         lambda: case.flow(mesh, degree, lambda x, y: (0.2 * case.parabola(y), 0)).solve()
     )
     drag, lift = case.coefficients(solution, speed=0.2)
-    return seconds, codes.cylinder_error(drag=drag, lift=lift, dp=case.pressure_drop(solution))
+    return seconds, {"drag": drag, "lift": lift, "dp": case.pressure_drop(solution)}
+
+
+def cylinder(*setting):
+    seconds, found = steady(*setting)
+    return seconds, codes.cylinder_error(**found)
+
+
+def drag(*setting):
+    seconds, found = steady(*setting)
+    return seconds, codes.drag_error(found["drag"])
+
+
+def pulse(blocks, degree, dt):
+    case = script("cylinder")
+    mesh = case.blocks(*blocks)
+
+    def forces():
+        problem = case.flow(mesh, degree, lambda x, y, t: (np.sin(np.pi * t / 8) * case.parabola(y), 0))
+        return [(step.time, *case.coefficients(step, speed=1)) for step in problem.evolve(dt, 8, "bdf3")]
+
+    history, seconds = timed(forces)
+    return seconds, codes.pulse_error(*np.transpose(history))
 
 
 def beltrami(n, degree):

@@ -20,7 +20,7 @@ DATA = Path(__file__).parents[1] / "data"
 def kept_flow(dim):
     """The flow of the states in tests/data, which hold it at t = 0.2 after two steps at viscosity 0.5.
 
-    They were written once, in format version 1, and must never be written again.
+    Each was written once, in its format version, and must never be written again.
     """
     velocity = (y**2 + x * t, x**2 - y * t) if dim == 2 else (y**2 + x * t, z**2 - y * t, x**2 + t)
     return wgfem.ManufacturedFlow(velocity, (1 + t) * (x - y))
@@ -146,7 +146,8 @@ def shuffled(path, folder):
     members[mesh["side_signs"]] = (signs * turns[sides])[order]
     for member in mesh["boundaries"].values():
         members[member] = np.argsort(faces)[members[member]]
-    records = [*header["unknowns"], *header["earlier"][0]["unknowns"], *header["parameters"].values()]
+    records = [record for level in (header, *header["earlier"]) for record in level["unknowns"]]
+    records += header["parameters"].values()
     for record in records + [{"place": "face", "values": member} for member in header["reactions"].values()]:
         array = members[record["values"]]
         if record["place"] == "flux":

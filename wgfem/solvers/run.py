@@ -196,10 +196,10 @@ class Run:
 
     def state(self, x: Array, tol: float | None = None) -> State:
         """Everything that follows from a solution x. Nonlinear forms evaluated within `tol` of it still serve."""
-        last = self._evaluated
-        if last is None or self.norm(x - last[0]) > (tol or max(_UNCHANGED, 2 * self.enough(x))) * self.norm(
-            x
-        ):
+        last, near = self._evaluated, tol or _UNCHANGED
+        if not tol and self.history and self.enough(x):  # the iteration stopped early, and on purpose
+            near = max(near, 2 * self.history[-1].update)
+        if last is None or self.norm(x - last[0]) > near * self.norm(x):
             last = x, self.system.nonlinear(x, self.instant)
         return self.system.state(x, self.instant, last[1])
 

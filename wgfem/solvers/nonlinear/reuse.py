@@ -33,12 +33,13 @@ class Reuse:
     def __init__(self, run: Run) -> None:
         self.jacobian: Jacobian | None = None
         self.price = run.linear.jacobian_price(run.system)
-        self._spent, self._solves, self._last = 0.0, 0, 0
+        self._spent, self._solves, self._last = 0.0, 0, 0.0
+        self._contraction = 1.0  # of the corrections on this Jacobian, as last seen
 
     def iterate(self, solver: NonlinearSolver, run: Run, x: Array, far: bool = False) -> Array:
         """Iterate until `solver` is content, or fail early. If x is `far` off, Picard's method goes first."""
         if run.instant.rate and self._last * self._solves > self._spent and not run.is_linear:
-            self.jacobian = None  # the last time step cost more than the average since the factorisation
+            self.jacobian = None  # the last time steps cost more than the average since the factorisation
         start = len(run.history)
         try:
             x, residual = self._approach(run, x) if far else (x, run.residual(x))
@@ -46,8 +47,9 @@ class Reuse:
         except ConvergenceError:
             self.jacobian = None
             raise
-        self._last = len(run.history) - start
-        self._spent, self._solves = self._spent + self._last, self._solves + 1
+        count = len(run.history) - start
+        self._spent, self._solves = self._spent + count, self._solves + 1
+        self._last += (count - self._last) / min(self._solves, 5)
         return x
 
     def _approach(self, run: Run, x: Array) -> tuple[Array, Array]:
@@ -73,7 +75,7 @@ class Reuse:
             fresh = self.jacobian is None
             if self.jacobian is None:
                 self.jacobian = run.linearise(lap.x)
-                self._spent, self._solves = self.price, 0
+                self._spent, self._solves, self._contraction = self.price, 0, 1.0
             # Near the solution, what new Jacobians did not cure is the penalty, which needs patience.
             patient_below = (1e-5 if renewals < 2 else 3e-2) if fresh else 0.0
             lap = self._lap(self.jacobian, solver, run, _Lap(lap.x, lap.residual), patient_below, limit)
@@ -113,7 +115,7 @@ class Reuse:
             bound = bound or 1e6 * (run.norms(lap.x)[1] + run.norms(correction)[1])
             if run.norms(x)[1] > bound:  # next to so large an x, any update looks small
                 raise ConvergenceError("The iterates grow without bound.")
-            if solver.converged(run, x, correction):
+            if solver.converged(run, x, correction) or self._will_do(solver, run, x, sizes):
                 return attrs.evolve(lap, x=x, converged=True)
             if len(run.history) >= limit:
                 raise gave_up(solver, run)
@@ -121,6 +123,16 @@ class Reuse:
             if not self._worth_keeping(sizes, digits, exact or max(sizes) < patient_below * begun):
                 return lap
             residual = run.residual(x)
+
+    def _will_do(self, solver: NonlinearSolver, run: Run, x: Array, sizes: list[float]) -> bool:
+        """In a step in time with no tolerance given: whether the corrections still to come are small enough.
+
+        A first one is judged by how they shrank in earlier steps, with less trust the longer ago that was.
+        """
+        if not run.instant.rate or solver.tol or solver.absolute_tol is not None:
+            return False
+        self._contraction = max(sizes[-1] / sizes[-2], 0.01) if len(sizes) > 1 else 1.1 * self._contraction
+        return self._contraction < 0.3 and run.history[-1].update * self._contraction <= 3 * run.enough(x)
 
     def _worth_keeping(self, sizes: list[float], digits: float, patient: bool) -> bool:
         """Whether going on is likely to be cheaper than a new Jacobian, which gains about a digit an iteration."""

@@ -73,7 +73,7 @@ def multigrid_wins(outline: Outline, stepping: bool) -> bool:
 def multigrid_bytes(outline: Outline) -> float:
     """The condensed Jacobian with its levels, and some forty vectors."""
     size = 4 if outline.cell_entries > _SINGLE else 8
-    return 1.3 * size * outline.cell_entries + outline.operator_bytes + 250 * outline.plan.numbering.size
+    return 1.6 * size * outline.cell_entries + outline.operator_bytes + 250 * outline.plan.numbering.size
 
 
 class _Iteration:
