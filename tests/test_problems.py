@@ -154,6 +154,14 @@ def test_pulsed_cylinder():
 
 
 @pytest.mark.slow
+def test_cylinder_in_a_duct(script, capsys):
+    found, known = script("cylinder_3d").main(), PUBLISHED["cylinder"]["duct"]
+    assert found["drag"] == pytest.approx(known["drag"], rel=1e-3)
+    assert found["lift"] == pytest.approx(known["lift"], rel=0.05)
+    assert "6.18533" in capsys.readouterr().out
+
+
+@pytest.mark.slow
 def test_cubic_cavity():
     assert script("cubic_cavity").main() == pytest.approx(PUBLISHED["cavity"]["cube_re1000"], rel=0.03)
     assert_drawn("cubic_cavity.png")
