@@ -152,6 +152,18 @@ def test_own_nonlinear_pde_in_any_dimension(name, sizes):
     assert wgfem.convergence_study(problems).rates["u"][0] > 2.75
 
 
+@pytest.mark.parametrize(
+    "term",
+    [lambda w, u: (1 + (w <= 0)) * u, lambda w, u: np.maximum(u, 0), lambda w, u: u + np.sign(w)],
+    ids=["switch", "kink", "jump"],
+)
+def test_a_form_that_is_not_smooth_at_rest_is_sound(term):
+    form = subclass(
+        wgfem.TrilinearForm, local=lambda self, w, u, v, cells: inner(term(w.value, u.value), v.value)
+    )
+    wgfem.check_problem(posed([Diffusion(), form()], boundary=Dirichlet(0)))
+
+
 def test_own_pde_in_time():
     exact = Manufactured(u=(x + y) * sin(3 * t))
     problem, steps = NonlinearHeat.manufactured(family("hexagons", 3), exact, degree=2), [0.02, 0.01]
@@ -187,6 +199,7 @@ def test_the_built_in_classes_keep_their_contracts(name, degree):
         wgfem.check_problem(
             wgfem.NavierStokesPseudostress(mesh, degree=degree, boundary=walls, convection=convection)
         )
+    wgfem.check_problem(wgfem.Stokes(mesh, stress="newtonian", boundary=walls))
     wgfem.check_problem(wgfem.Darcy(mesh, degree=degree, boundary=wgfem.Flux(0)))
     wgfem.check_space(spaces.BrokenSpace(degree, rank=1), mesh)
 

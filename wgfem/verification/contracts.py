@@ -29,6 +29,7 @@ from ..spaces.interpolation import highest_degree, interpolate, operate
 from ..spaces.patches import Quadrature
 from ..spaces.polynomials import degree_of, exponents
 from ..spaces.space import Function, WeakSpace, blocks_of, operator_names
+from ..systems.batch import BatchSystem
 from .manufactured import Manufactured
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def check_space(
     """The space holds every polynomial of its value's degree, and its operators are exact on those.
 
     `value`, `gradient`, `weak_gradient`, `weak_divergence`, `boundary_value`, `trace` and `jump` have their usual
-    meanings.
+    meanings. A space of matrices whose attribute `symmetric` is true need hold only the symmetric ones.
 
     Args:
         space: The space.
@@ -99,6 +100,8 @@ def check_space(
         )
     shape, degree = operators["value"].shape, max(table.degree for table in operators["value"].terms)
     polynomial = _polynomial(mesh, shape, degree)
+    if len(shape) == 2 and getattr(space, "symmetric", False):
+        polynomial += polynomial.T
     unknowns = interpolate(mesh, space, lambda points: evaluate(polynomial, points, "a polynomial", shape))
     meanings: dict[str, Callable[[Expr], object]] = dict.fromkeys(
         ["value", "boundary_value", "trace"], lambda u: u
@@ -157,7 +160,8 @@ def check_form(
         return (ahead - behind) / (2 * step)
 
     slope = assembler.matrix([term], x) @ direction
-    if not any(_agree(slope, difference(step), 1e-5) for step in (1e-5, 1e-8)):  # a kink may spoil the larger
+    steps = (1e-5, 1e-8, 1e-10)  # the larger may straddle a kink or a jump
+    if not any(_agree(slope, difference(step), 1e-5) for step in steps):
         raise ProblemError(
             f"The Jacobian of {name} disagrees with finite differences, so Newton's method will be slow. "
             "Compute with the operators of w and u themselves: `.known` hides them from the derivative."
@@ -198,15 +202,30 @@ def check_problem(problem: Problem) -> None:
         )
         - x
     )
-    step = 1 if system.is_linear else 1e-6 * (system.norm(x) or 1) / system.norm(wanted)
-    found = jacobian.solve(system.residual(x + step * wanted) - system.residual(x - step * wanted)) / (
-        2 * step
-    )
+    found = np.zeros_like(x)
+    for _ in range(3):  # the factors penalise the mean multipliers, so one solve is not exact
+        found += jacobian.solve(_derivative(system, x, wanted - found))
     if not system.norm(found - wanted) < 1e-2 * system.norm(wanted):
         raise ProblemError(
             f"The equations of {type(problem).__name__} do not determine a solution. Check that each field has "
             "its conditions, and declare any constant that they leave free in `free_constants`."
         )
+
+
+def _derivative(run: Run, x: Array, direction: Array) -> Array:
+    """The residual's, from the cells' matrices. Differences would straddle any jump that a form has at x."""
+
+    def local(part: BatchSystem) -> Array:
+        return (part.jacobian(x[part.numbers], 0.0, 1.0, "newton") @ direction[part.numbers][..., None])[
+            ..., 0
+        ]
+
+    system = run.system
+    change = system.summed(system.each(local, run.instant))
+    system.constraints.restrict(change)
+    for gauge in system.constraints.gauges:
+        gauge.balance(change)
+    return change
 
 
 def _steady(problem: Problem) -> Run:
