@@ -1,7 +1,7 @@
 """Threads: one for each batch of cells, and the BLAS's own only inside large factorisations.
 
 On a cell's small matrices the BLAS's threads only wait for each other. There are as many threads as the BLAS was
-given, so OMP_NUM_THREADS sets both.
+given, so OMP_NUM_THREADS sets both. Apple's Accelerate cannot be asked or held, and is left to itself.
 """
 
 from __future__ import annotations
@@ -36,12 +36,15 @@ class _Blas:
 
             self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
         self._shared = launched()[1] > 1 and not asked  # the other ranks have the other cores
+        self._unseen = (
+            1 if self._libraries else _threads_for(asked or os.environ.get("VECLIB_MAXIMUM_THREADS"))
+        )
         self._lock, self._solves = threading.Lock(), 0
         self._given: list[int] = []
 
     @property
     def threads(self) -> int:
-        return 1 if self._shared else min(self._given, default=1)
+        return 1 if self._shared else min(self._given, default=self._unseen)
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -70,6 +73,14 @@ class _Blas:
     def _set(self, counts: Sequence[int]) -> None:
         for library, count in zip(self._libraries, counts):
             library.set_num_threads(count)
+
+
+def _threads_for(asked: str | None) -> int:
+    """Where threadpoolctl finds no BLAS to ask, as on macOS: what the environment says, or else every core."""
+    first = (asked or "").partition(",")[0].strip()  # OpenMP takes a list, for nested levels
+    if first.isdecimal() and int(first):
+        return int(first)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @functools.cache
