@@ -7,6 +7,8 @@ import pytest
 from flows import ROOT
 from interface import interface
 
+import wgfem
+
 RELEASED = (ROOT / "tests/data/interface_0.1.txt").read_text(encoding="utf-8").splitlines()
 UNDOCUMENTED = ("wgfem.Solution(", "matrix.summed(")
 """Internals that had public names, and have changed. The first is the constructor, not the class."""
@@ -67,3 +69,12 @@ def test_the_released_interface_is_kept():
 )
 def test_which_changes_break_a_call(new, kept):
     assert takes_every_call(parsed(new), parsed("a, b=1, *, c=1")) == kept
+
+
+@pytest.mark.parametrize(
+    "name", ["NavierStokesPseudostress", "Darcy", "Transport", "Problem", "NonlinearSolver"]
+)
+def test_help_explains_every_option(name):
+    cls = getattr(wgfem, name)
+    explained = re.findall(r"^    (\w+): ", inspect.getdoc(cls), re.MULTILINE)
+    assert sorted(explained) == sorted(list(inspect.signature(cls.__init__).parameters)[1:])

@@ -2,6 +2,7 @@
 
 Scalars are expressions, vectors are column matrices, and coordinates are matched by name. The dimension is a
 vector's length; for a scalar it is the problem's, or else 3 if it holds z and 2 if not, unless `dim` is given.
+The symbols `x`, `y`, `z` and `t` are the coordinates and the time.
 """
 
 import contextlib
