@@ -55,14 +55,13 @@ def nodes(dim: int) -> Array:
 
 def _bernstein(weights: Array, order: int) -> Array:
     powers = _exponents(weights.shape[-1], order)
-    table = np.ones((*weights.shape, order + 1))
-    np.cumprod(np.broadcast_to(weights[..., None], (*weights.shape, order)), axis=-1, out=table[..., 1:])
-    values = table[..., 0, powers[:, 0]] * [
+    table = np.ones((order + 1, *weights.shape))
+    for power in range(order):
+        table[power + 1] = table[power] * weights
+    values = math.prod(table[powers[:, corner], ..., corner] for corner in range(weights.shape[-1]))
+    return np.moveaxis(values, 0, -1) * [
         math.factorial(order) / math.prod(map(math.factorial, p)) for p in powers
     ]
-    for corner in range(1, weights.shape[-1]):
-        values *= table[..., corner, powers[:, corner]]
-    return values
 
 
 @functools.cache

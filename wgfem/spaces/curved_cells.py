@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..meshes.curves import surface, surface_rule
-from ..meshes.quadrature import box_rule, gauss_jacobi
+from ..meshes.quadrature import gauss_jacobi
 from ..meshes.topology import Topology
 from .patches import CurvedPatches
 
@@ -54,13 +54,20 @@ class CurvedCells(CurvedPatches):
 
     def _coons(self, shifts: Array, degree: int) -> tuple[Array, Array]:
         """The transfinite map of four edges, which run anticlockwise."""
-        (s, t), weights = box_rule(2, degree + 1)
-        along = np.array(
-            [s, t, 1 - s, 1 - t]
-        )  # each edge's parameter; the next one's is the distance from it
-        forward = self._signs[..., None] > 0
-        own = np.where(forward, along, 1 - along)
-        edges, tangents = surface(self._corners, shifts, np.stack([1 - own, own], axis=-1))
+        steps, shares = gauss_jacobi((degree + 1) // 2 + 1, 0)
+        (s, t), last = np.indices((len(steps),) * 2).reshape(2, -1), len(steps) - 1
+        numbers = np.array(
+            [s, t, last - s, last - t]
+        )  # each edge's node; the next one's is the distance from it
+        along, weights, forward = steps[numbers], shares[s] * shares[t], self._signs[..., None] > 0
+        own = (
+            np.arange(len(shifts))[:, None, None],
+            np.arange(4)[:, None],
+            np.where(forward, numbers, last - numbers),
+        )
+        edges, tangents = (
+            part[own] for part in surface(self._corners, shifts, np.stack([1 - steps, steps], axis=-1))
+        )
         tangents = tangents[..., 0, :] * self._signs[..., None, None]
         starts = np.where(forward, self._corners[:, :, 0], self._corners[:, :, 1])[:, :, None]
         near, back = 1 - np.roll(along, -1, axis=0)[..., None], 1 - along[..., None]
