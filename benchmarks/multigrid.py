@@ -39,7 +39,7 @@ HARD = {  # the mesh, and the Reynolds number
     "3,072 tetrahedra": (lambda: meshes.tetrahedra(8), 100),
     "1,000 Voronoi cells": (lambda: meshes.voronoi(1000, ((0, 1),) * 3, smoothing=5), 100),
     "12³ boxes graded 1:50": (lambda: graded(12), 100),
-    "12³ boxes at Re 1000": (lambda: meshes.boxes(12), 1000),
+    "16³ boxes at Re 1000": (lambda: meshes.boxes(16), 1000),
 }
 
 

@@ -10,8 +10,8 @@ from interface import interface
 import wgfem
 
 RELEASED = (ROOT / "tests/data/interface_0.1.txt").read_text(encoding="utf-8").splitlines()
-UNDOCUMENTED = ("wgfem.Solution(", "matrix.summed(")
-"""Internals that had public names, and have changed. The first is the constructor, not the class."""
+UNDOCUMENTED = ("wgfem.Solution(",)
+"""The constructor, not the class: it took the engine's private arrays, which are now its `record`."""
 
 
 def parsed(parameters):

@@ -158,6 +158,10 @@ class CondensedMatrix:
     def tocsc(self) -> csc_array:
         return self.tocsr(transposed=True).T
 
+    def summed(self, adder: csr_array, transposed: bool = False) -> Array:
+        """(sums, width, width) by one of the pattern's summations."""
+        return summed(self.pattern, self.blocks, (self.pattern.width,) * 2, adder, transposed)
+
     def diagonal(self) -> Array:
         return self._gathered(lambda blocks, rows: np.einsum("cfifi->cfi", blocks))
 

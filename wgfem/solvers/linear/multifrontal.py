@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from ..._arrays import Array
-from ...systems.matrix import CondensedMatrix, Pattern, summed
+from ...systems.matrix import CondensedMatrix, Pattern
 from .solver import LinearSolver, Solve, checked, superlu
 
 _LEAF = 64  # about this many unknowns are eliminated in the smallest parts, so that LAPACK outweighs Python
@@ -86,7 +86,7 @@ class _Tree:
     def factor(self, matrix: CondensedMatrix) -> Solve:
         from scipy.linalg.lapack import dgetrs
 
-        factors = list(self._eliminate(summed(matrix.pattern, matrix.blocks, (self.width,) * 2, self.adder)))
+        factors = list(self._eliminate(matrix.summed(self.adder)))
 
         def solve(vector: Array) -> Array:
             x = np.array(vector, float)

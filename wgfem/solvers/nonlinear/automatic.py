@@ -52,7 +52,8 @@ class Automatic(NonlinearSolver):
             return path.points[-1][1]
         reuse.jacobian = None
         plain = _Path(system, lambda solver, x, far: self._newton(solver).solve(system, x), smallest=0.05)
-        plain.follow(self, first=max(path.strength / 8, 1e-3))
+        if path.strength < 0.5 or not plain.attempt(self, 1.0, path.points[-1][1]):
+            plain.follow(self, first=max(path.strength / 8, 1e-3))
         reached = plain.strength
         if 0 < reached < 1:
             reached, x = follow_arc(system, plain.points[-1][1], reached)
