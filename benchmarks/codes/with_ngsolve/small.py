@@ -1,10 +1,8 @@
-"""NGSolve: Taylor-Hood elements of high order, statically condensed, with Newton's method and UMFPACK.
+"""The four small flows, by Newton's method with UMFPACK.
 
 The Jacobian is written out and compiled, UMFPACK's analysis is reused, and Newton's method stops as soon as
 the accuracy that is asked for allows.
 """
-
-import os
 
 import ngsolve as ng
 import numpy as np
@@ -13,22 +11,6 @@ from netgen.occ import OCCGeometry, Rectangle, WorkPlane, X
 from ngsolve.meshes import MakeStructured2DMesh, MakeStructured3DMesh
 
 import codes
-
-SETTINGS = {  # the arguments of each function below
-    "kovasznay": [
-        ((1, 4), 5, True),
-        ((1, 4), 8, True),
-        ((1, 7), 8, True),
-        ((1, 4), 10, False),
-        ((7, 7), 8, False),
-    ],
-    "cavity": [(8, 3, 0.6), (11, 3, 0.6), (14, 3, 0.55), (12, 4, 0.8)],
-    "cylinder": [(0.4, 0.02, 3), (0.3, 0.01, 3), (0.4, 0.012, 4)],
-    "beltrami": [(1, 3), (1, 4), (1, 5), (1, 6)],
-}
-
-ng.ngsglobals.msg_level = 0
-ng.SetNumThreads(int(os.environ.get("OMP_NUM_THREADS", "1")))
 
 
 def solve(mesh, order, set_boundary, viscosities, tol, walls=".*", force=None):
