@@ -65,7 +65,8 @@ def main(seed=0):
     """Return the inflow and outflow of each step, the last mean speeds, and the speed in a lone inclusion."""
     mesh = meshes.voronoi(2000, SQUARE, seed, regions={"porous": inclusions(seed=seed)})
     fluxes = []
-    for solution in flow(mesh, 1, Velocity((0, 0))).evolve(dt=2e-3, t_end=0.1, scheme="euler"):
+    tight = wgfem.solvers.Automatic(tol=1e-10)  # the mass balances to the solver's tolerance
+    for solution in flow(mesh, 1, Velocity((0, 0))).evolve(2e-3, 0.1, "euler", solver=tight):
         fluxes.append((-solution.flux("left"), solution.flux("right")))
     inflow, outflow = np.transpose(fluxes)
     inside, outside = mean_speeds(solution)

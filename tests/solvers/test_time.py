@@ -182,7 +182,7 @@ def test_t_start_sets_the_time_of_the_initial_data():
 PULSE = wgfem.Manufactured(concentration=(1 + x) * (1 + exp(-((10 * (t - 1)) ** 2))))
 
 
-@pytest.mark.parametrize("scheme", ["euler", "bdf2", "bdf3", CrankNicolson()], ids=str)
+@pytest.mark.parametrize("scheme", ["euler", "bdf2", "bdf3", CrankNicolson()])
 def test_time_tol_follows_a_pulse(scheme):
     """Each step's own error is the change of the error in it, since little diffuses."""
     problem = wgfem.Transport.manufactured(
