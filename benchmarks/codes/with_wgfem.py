@@ -9,10 +9,13 @@ from wgfem import NavierStokesPseudostress, Velocity, meshes
 
 SETTINGS = {  # the arguments of each function below
     "kovasznay": [((1, 4), 5), ((1, 4), 8), ((1, 4), 10), ((1, 4), 11)],
-    "cavity": [(8, 2, 0.65), (11, 2, 0.65), (14, 2, 0.65), (12, 3, 0.7)],
-    "cylinder": [((2, 2, 2), 3), ((3, 2, 2), 4), ((3, 3, 3), 4)],
+    "cavity": [(6, 2, 0.65), (6, 3, 0.7), (8, 3, 0.7), (9, 3, 0.75)],
+    "cylinder": [((2, 2, 2), 3), ((2, 2, 2), 5), ((3, 2, 2), 4), ((3, 2, 2), 5)],
     "beltrami": [(2, 2), (2, 3), (2, 4), (2, 5)],
     "drag": [((3, 3, 3), 4), ((3, 3, 3), 5), ((3, 4, 3), 6), ((3, 4, 3), 7)],
+    "fine_cavity": [(8, 4, 0.8), (12, 4, 0.9), (16, 5, 0.97), (16, 6, 0.97)],
+    "cylinder_3d": [(2, 2, 1, 1), (2, 2, 1, 2), (2, 3, 2, 2), (3, 3, 2, 2), (2, 2, 2, 3)],
+    "pulse": [((3, 3, 8, 4), 4, 0.016), ((4, 3, 10, 4), 5, 0.008), ((4, 4, 10, 4), 6, 0.004)],
 }
 
 
@@ -65,6 +68,20 @@ def cylinder(*setting):
 def drag(*setting):
     seconds, found = steady(*setting)
     return seconds, codes.drag_error(found["drag"])
+
+
+def cylinder_3d(across, rings, layers, degree):
+    """In the whole duct, as for NGSolve, with `layers` in each half."""
+    case = script("cylinder_3d")
+    mesh = meshes.extrude(case.blocks(across, rings, 1, inlet=-0.3), 2 * layers)
+    mesh = mesh.mapped(lambda x, y, z: (x, y, case.HEIGHT * codes.graded(z, 0.6)))
+    inflow = Velocity(lambda x, y, z: (case.SPEED * case.parabola(y) * case.parabola(z), 0, 0))
+    boundary = {"left": inflow, "right": wgfem.Traction(0), "*": Velocity(0)}
+    solution, seconds = timed(
+        lambda: NavierStokesPseudostress(mesh, degree=degree, viscosity=1e-3, boundary=boundary).solve()
+    )
+    force = solution.force("cylinder")[0]
+    return seconds, codes.drag_3d_error(2 * force / (case.SPEED**2 * case.DIAMETER * case.HEIGHT))
 
 
 def pulse(blocks, degree, dt):

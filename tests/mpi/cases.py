@@ -1,6 +1,7 @@
 """Run under mpiexec: solves each case with PETSc, and every rank writes what it sees to rank_N.json."""
 
 import json
+import pickle
 import sys
 from pathlib import Path
 
@@ -83,7 +84,7 @@ def results(solver):
 
 if __name__ == "__main__":
     petsc = wgfem.solvers.PETSc()
-    found = results(petsc)
+    found = results(pickle.loads(pickle.dumps(petsc)))
     found["restart"] = probes([*unsteady(t_end=0.5, solver=petsc, initial=wgfem.load("serial.npz"))][-1])
     *_, last = unsteady(t_end=0.2, solver=petsc, progress=True)
     last.save("parallel.npz")

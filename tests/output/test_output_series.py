@@ -121,7 +121,7 @@ def test_only_the_first_rank_writes(steps, tmp_path):
         rank, size = 1, 2
 
         def allgather(self, value):
-            return [None, value]
+            return [[None], value]
 
     run(tmp_path / "heat.pvd", [attrs.evolve(step, team=wgfem._team.Team(Second())) for step in steps])
     assert not list(tmp_path.iterdir())

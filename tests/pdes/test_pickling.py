@@ -133,11 +133,9 @@ def test_a_solver_pickles_after_use(solver):
     assert channel().solve(copied(solver)).flux("right") == pytest.approx(1 / 12)
 
 
-@pytest.mark.parametrize(("name", "needs"), [("Pardiso", "pymklpardiso"), ("PETSc", "petsc4py")])
-def test_an_optional_solver_pickles(name, needs):
-    pytest.importorskip(needs, reason="an extra")
-    solver = getattr(solvers, name)()
-    assert repr(copied(solver)) == repr(solver)
+def test_pardiso_pickles():
+    pytest.importorskip("pymklpardiso", reason="needs the extra 'pardiso'")
+    assert copied(solvers.Pardiso()) == solvers.Pardiso()
 
 
 @pytest.mark.parametrize("scheme", [solvers.Euler(), solvers.BDF2(), solvers.BDF3()], ids=repr)

@@ -53,7 +53,9 @@ def assert_close(found, wanted, name=""):
     np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-8 * np.abs(wanted).max(), err_msg=name)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize(
+    "ranks", [pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow), 3]
+)
 def test_ranks_agree_with_the_serial_answer(ranks, tmp_path):
     [*cases.unsteady(t_end=0.2)][-1].save(tmp_path / "serial.npz")
     run = mpiexec(ranks, ROOT / "tests/mpi/cases.py", cwd=tmp_path)

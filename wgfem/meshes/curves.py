@@ -58,7 +58,8 @@ def _bernstein(weights: Array, order: int) -> Array:
     table = np.ones((order + 1, *weights.shape))
     for power in range(order):
         table[power + 1] = table[power] * weights
-    values = math.prod(table[powers[:, corner], ..., corner] for corner in range(weights.shape[-1]))
+    factors = (table[powers[:, corner], ..., corner] for corner in range(weights.shape[-1]))
+    values = functools.reduce(np.multiply, factors)
     return np.moveaxis(values, 0, -1) * [
         math.factorial(order) / math.prod(map(math.factorial, p)) for p in powers
     ]

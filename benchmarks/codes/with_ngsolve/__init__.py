@@ -4,8 +4,8 @@ import os
 
 import ngsolve as ng
 
-from .small import beltrami, cavity, cylinder, kovasznay
-from .steady import cylinder_3d, drag, fine_cavity
+from .small import beltrami, kovasznay
+from .steady import cavity, cylinder, cylinder_3d, drag, fine_cavity
 from .stepping import pulse
 
 __all__ = [
@@ -47,8 +47,8 @@ SETTINGS = {  # the arguments of each function
         ((1, 4), 10, False),
         ((7, 7), 8, False),
     ],
-    "cavity": [(8, 3, 0.6), (11, 3, 0.6), (14, 3, 0.55), (12, 4, 0.8)],
-    "cylinder": [(0.4, 0.02, 3), (0.3, 0.01, 3), (0.4, 0.012, 4)],
+    "cavity": [(6, 4, 0.7), (7, 4, 0.8), (7, 5, 0.8), (8, 5, 0.8)],
+    "cylinder": [(2, (3, 2), (2, 3), order) for order in (3, 4, 5, 6)],
     "beltrami": [(1, 3), (1, 4), (1, 5), (1, 6)],
 }
 

@@ -67,10 +67,10 @@ class Flow:
             if np.linalg.norm(step[:n]) < tol * np.linalg.norm(x[:n]):
                 break
 
-    def drag(self):
-        """The force on the cylinder along x, from the residual."""
+    def force(self, axis=0):
+        """On the cylinder, from the residual."""
         mesh, test, residual = self.space.mesh, ng.GridFunction(self.space), self.state.vec.CreateVector()
-        test.components[0].components[0].Set(-1, definedon=mesh.Boundaries("cylinder"))
+        test.components[0].components[axis].Set(-1, definedon=mesh.Boundaries("cylinder"))
         self.residual.Apply(self.state.vec, residual)
         force = ng.InnerProduct(residual, test.vec)
         if (

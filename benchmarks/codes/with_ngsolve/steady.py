@@ -1,4 +1,4 @@
-"""The steady flows that need accuracy: solved roughly at a low order, then with one Jacobian at the high one."""
+"""The cavity and the steady cylinders: solved roughly at a low order, then with one Jacobian at the high one."""
 
 import ngsolve as ng
 from harness import timed
@@ -21,7 +21,7 @@ def refined(rough, fine, tol):
     return fine
 
 
-def drag_force(mesh, inflow, low_order, order, tol):
+def past_cylinder(mesh, inflow, low_order, order, tol):
     def at(order):
         flow = Flow(mesh, order, "inlet|wall|cylinder|ends")
         flow.velocity.Set(ng.CF(inflow), definedon=mesh.Boundaries("inlet"))
@@ -33,23 +33,31 @@ def drag_force(mesh, inflow, low_order, order, tol):
         rough.iterate(4)
         rough.factor_jacobian()
         rough.iterate(10, 2e-2)
-        return (rough if order == low_order else refined(rough, at(order), tol)).drag()
+        return rough if order == low_order else refined(rough, at(order), tol)
 
 
 def drag(side, rings, columns, order):
     mesh = ringed_channel(side, rings, columns, order)
-    force, seconds = timed(lambda: drag_force(mesh, (0.3 * parabola(ng.y), 0), 3, order, 1e-5))
+    force, seconds = timed(lambda: past_cylinder(mesh, (0.3 * parabola(ng.y), 0), 3, order, 1e-5).force())
     return seconds, codes.drag_error(2 * force / (0.2**2 * 0.1))
+
+
+def cylinder(side, rings, columns, order):
+    mesh = ringed_channel(side, rings, columns, order)
+    flow, seconds = timed(lambda: past_cylinder(mesh, (0.3 * parabola(ng.y), 0), 3, order, 1e-3))
+    front, back = (flow.state.components[1](mesh(x, 0.2)) for x in (0.15 - 1e-9, 0.25 + 1e-9))
+    return seconds, codes.cylinder_error(drag=500 * flow.force(0), lift=500 * flow.force(1), dp=front - back)
 
 
 def cylinder_3d(side, rings, columns, layers, order):
     mesh = ringed_duct(side, rings, columns, layers, order)
     inflow = (0.45 * parabola(ng.y) * parabola(ng.z), 0, 0)
-    force, seconds = timed(lambda: drag_force(mesh, inflow, 2, order, 1e-2))
+    force, seconds = timed(lambda: past_cylinder(mesh, inflow, 2, order, 1e-2).force())
     return seconds, codes.drag_3d_error(2 * force / (0.2**2 * 0.1 * 0.41))
 
 
-def fine_cavity(n, order, grading):
+def driven(n, order, grading, tol):
+    """The seconds, and the velocity as a function of points."""
     mesh = MakeStructured2DMesh(
         True, n, n, mapping=lambda x, y: (codes.graded(x, grading), codes.graded(y, grading))
     )
@@ -68,7 +76,17 @@ def fine_cavity(n, order, grading):
                 rough.viscosity.Set(1 / reynolds)
                 rough.factor_jacobian()
                 rough.iterate(steps, 1e-2)
-            return refined(rough, at(order), 2e-5).velocity
+            return refined(rough, at(order), tol).velocity
 
     velocity, seconds = timed(solve)
-    return seconds, codes.centre_lines_error(lambda points: velocity(mesh(*points.T.copy())))
+    return seconds, lambda points: velocity(mesh(*points.T.copy()))
+
+
+def cavity(*setting):
+    seconds, velocity = driven(*setting, 1e-3)
+    return seconds, codes.cavity_error(lambda points: velocity(points)[:, 0])
+
+
+def fine_cavity(*setting):
+    seconds, velocity = driven(*setting, 2e-5)
+    return seconds, codes.centre_lines_error(velocity)
