@@ -4,10 +4,8 @@ The channel is that of cylinder.py, which must lie beside this file.
 """
 
 import numpy as np
-from cylinder import channel, coefficients, compare, flow, parabola, pressure_drop
+from cylinder import blocks, coefficients, compare, flow, parabola, pressure_drop
 from matplotlib.figure import Figure
-
-from wgfem import solvers
 
 
 def draw(snapshot, times, drag, lift):
@@ -20,12 +18,12 @@ def draw(snapshot, times, drag, lift):
     figure.savefig("pulsed_cylinder.png", dpi=150)
 
 
-def main(n_cells=300, dt=0.0025, seed=0):
+def main(degree=6, dt=0.004):
     """Return the greatest drag and lift, their times, and the last pressure drop."""
-    problem = flow(channel(n_cells, 64, seed), 3, lambda x, y, t: (np.sin(np.pi * t / 8) * parabola(y), 0))
+    mesh = blocks(across=4, rings=4, wake=10, growth=4)
+    problem = flow(mesh, degree, lambda x, y, t: (np.sin(np.pi * t / 8) * parabola(y), 0))
     history, greatest = [], -np.inf
-    # A step's own error is far above the default tolerance of 1e-10, so its iteration may stop sooner.
-    for solution in problem.evolve(dt, t_end=8, solver=solvers.Automatic(tol=1e-5)):
+    for solution in problem.evolve(dt, t_end=8, scheme="bdf3"):
         drag, lift = coefficients(solution, speed=1)
         history.append((solution.time, drag, lift))
         if lift > greatest:
