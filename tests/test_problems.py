@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -9,6 +10,9 @@ import numpy as np
 import pytest
 from flows import ROOT, script
 from matplotlib.image import imread
+from scipy.interpolate import CubicSpline
+
+from wgfem.cli import main
 
 PROBLEMS = ROOT / "problems"
 PUBLISHED = tomllib.loads((PROBLEMS / "reference/benchmarks.toml").read_text(encoding="utf-8"))
@@ -146,7 +150,7 @@ def test_backward_step(capsys):
 @pytest.mark.slow
 def test_pulsed_cylinder():
     found, known = script("pulsed_cylinder").main(), PUBLISHED["cylinder"]["pulse"]
-    assert found["drag_max"] == pytest.approx(known["drag_max"], rel=0.005)
+    assert found["drag_max"] == pytest.approx(known["drag_max"], rel=5e-4)
     assert found["lift_max"] == pytest.approx(known["lift_max"], rel=0.03)
     for name in ("t_drag_max", "t_lift_max"):  # a tenth of the period of the shedding
         assert found[name] == pytest.approx(known[name], abs=0.035)
@@ -154,7 +158,20 @@ def test_pulsed_cylinder():
 
 
 @pytest.mark.slow
-def test_cylinder_in_a_duct(script, capsys):
+def test_shedding_from_a_case_file():
+    shutil.copy(PROBLEMS / "shedding.toml", ".")
+    assert main(["solve", "shedding.toml"]) == 0
+    rows, known = np.genfromtxt("shedding.csv", delimiter=",", names=True), PUBLISHED["cylinder"]["periodic"]
+    rows = rows[rows["time"] > rows["time"][-1] - 0.7]  # two periods
+    drag, lift = (CubicSpline(rows["time"], rows[f"coefficient_cylinder_{axis}"]) for axis in "xy")
+    times, zeros = np.linspace(*lift.x[[0, -1]], 2000), lift.roots(extrapolate=False)
+    assert 0.1 / (zeros[-1] - zeros[-3]) == pytest.approx(known["strouhal"], rel=2e-3)
+    assert drag(times).max() == pytest.approx(known["drag_max"], rel=2e-3)
+    assert lift(times).max() == pytest.approx(known["lift_max"], rel=5e-3)
+
+
+@pytest.mark.slow
+def test_cylinder_in_a_duct(capsys):
     found, known = script("cylinder_3d").main(), PUBLISHED["cylinder"]["duct"]
     assert found["drag"] == pytest.approx(known["drag"], rel=1e-3)
     assert found["lift"] == pytest.approx(known["lift"], rel=0.05)
