@@ -1,13 +1,12 @@
 """What a solve costs beside its own factorisation, and how that grows. One thread; each run has its own process."""
 
-import argparse
 import subprocess
 import sys
 from functools import partial
 
 import attrs
 import numpy as np
-from harness import cold, finish, peak_gb, require, stopwatch, timed, use_threads
+from harness import cold, peak_gb, require, run_parts, stopwatch, timed
 from scipy.sparse.linalg import splu
 
 from wgfem import NavierStokesPseudostress, Velocity, meshes, solvers
@@ -110,10 +109,4 @@ def imports():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (imports, example, large, estimates, million)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
-    use_threads(1)
-    for name in parser.parse_args().parts or parts:
-        parts[name]()
-    finish()
+    run_parts(__doc__, imports, example, large, estimates, million)

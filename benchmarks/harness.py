@@ -1,5 +1,6 @@
 """What the benchmarks share: cold runs in processes of their own, and bounds on ratios."""
 
+import argparse
 import importlib
 import multiprocessing
 import os
@@ -81,6 +82,17 @@ def require(what: str, value: float, at_most: float = float("inf"), at_least: fl
 
 def finish() -> None:
     sys.exit(1 if _missed else 0)
+
+
+def run_parts(description: str | None, *functions: Callable[[], None]) -> None:
+    """Run those that the command line names, on one thread."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
+    use_threads(1)
+    for name in parser.parse_args().parts or parts:
+        parts[name]()
+    finish()
 
 
 def markdown(rows: Sequence[Sequence[Any]]) -> str:

@@ -3,12 +3,11 @@
 Times are CPU seconds of whole solves to 1e-8. The part `largest` takes ten minutes and 18 GB.
 """
 
-import argparse
 import time
 
 import numpy as np
 from costs import cavity
-from harness import cold, finish, peak_gb, require, use_threads
+from harness import cold, peak_gb, require, run_parts
 from scipy.optimize import brentq
 
 from wgfem import meshes, solvers
@@ -78,10 +77,4 @@ def steps():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, steps, largest)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
-    use_threads(1)
-    for name in parser.parse_args().parts or parts:
-        parts[name]()
-    finish()
+    run_parts(__doc__, growth, steps, largest)

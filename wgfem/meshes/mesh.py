@@ -21,6 +21,7 @@ from .adaptation.agglomeration import agglomeration, grouped, pooled
 from .adaptation.curving import joined_curves, lifted, refined_curves
 from .adaptation.draft import Draft
 from .adaptation.refinement import as_cells, refinement, translates
+from .checks.groups import as_groups, select
 from .checks.inputs import as_loops, as_points
 from .checks.polygons import polygon_topology
 from .checks.polyhedra import Polyhedra, as_polyhedra, polyhedron_topology
@@ -66,7 +67,7 @@ class Mesh(Abstract):
         if has_own_init(self) and not (self.boundaries or self.regions or self.cell_data):
             return
         topology = self._topology
-        boundaries = _as_groups(self.boundaries, "boundary", "face", topology.n_faces)
+        boundaries = as_groups(self.boundaries, "boundary", "face", topology.n_faces)
         for name, faces in boundaries.items():
             inner = faces[topology.face_cells[faces, 1] >= 0]
             if len(inner):
@@ -80,7 +81,7 @@ class Mesh(Abstract):
                     f"Cell data {name!r} has shape {values.shape}; give a value for each of the "
                     f"{topology.n_cells} cells."
                 )
-        regions = _as_groups(self.regions, "region", "cell", topology.n_cells)
+        regions = as_groups(self.regions, "region", "cell", topology.n_cells)
         for name, groups in {"boundaries": boundaries, "regions": regions, "cell_data": cell_data}.items():
             object.__setattr__(self, name, groups)
 
@@ -177,12 +178,12 @@ class Mesh(Abstract):
     def with_boundary(self, name: str, where: Data) -> Self:
         """A mesh in which `name` is the boundary faces whose centroids satisfy `where`."""
         faces = self.boundary_faces
-        chosen = faces[_select(where, self.face_centroids[faces], f"boundary {name!r}", "boundary face")]
+        chosen = faces[select(where, self.face_centroids[faces], f"boundary {name!r}", "boundary face")]
         return renamed(self, boundaries={**self.boundaries, name: chosen})
 
     def with_region(self, name: str, where: Data) -> Self:
         """A mesh in which `name` is the cells whose centroids satisfy `where`."""
-        chosen = _select(where, self.cell_centroids, f"region {name!r}", "cell")
+        chosen = select(where, self.cell_centroids, f"region {name!r}", "cell")
         return renamed(self, regions={**self.regions, name: chosen})
 
     def with_shape(self, name: str, shape: Shape) -> Mesh:
@@ -408,33 +409,3 @@ def _finished(draft: Draft, old: Mesh, cell_data: Mapping[str, Array]) -> Mesh:
     boundaries = draft.boundaries(topology_of(mesh), old.boundaries)
     regions = {name: np.flatnonzero(np.isin(draft.parents, own)) for name, own in old.regions.items()}
     return renamed(mesh, boundaries=boundaries, regions=regions, cell_data=cell_data)
-
-
-def _select(where: Data, centroids: Array, what: str, item: str) -> Array:
-    answers = evaluate(where, centroids.T, f"the test for {what}", (), error=MeshError)
-    chosen = np.flatnonzero(answers)
-    if (answers[chosen] != 1).any():
-        raise MeshError(
-            f"The test for {what} gives numbers, not true or false. Write a comparison, such as x < 0.5."
-        )
-    if not len(chosen):
-        raise MeshError(
-            f"The test for {what} holds at the centroid of no {item}. Allow for rounding: x < 1e-9, not x == 0."
-        )
-    return chosen
-
-
-def _as_groups(groups: Mapping[str, ArrayLike], kind: str, item: str, count: int) -> dict[str, Array]:
-    checked = {}
-    for name, members in groups.items():
-        if not isinstance(name, str) or name in ("", "*"):
-            raise MeshError(
-                f"A {kind} cannot be named {name!r}. Use text, other than '*', which means the rest."
-            )
-        numbers = np.asarray(members)
-        if numbers.size and (numbers.dtype.kind not in "iu" or numbers.min() < 0 or numbers.max() >= count):
-            raise MeshError(f"The {kind} {name!r} must list {item} numbers from 0 to {count - 1}.")
-        member = np.zeros(count, bool)
-        member[numbers.astype(np.int64)] = True
-        checked[name] = read_only(np.flatnonzero(member))
-    return checked
