@@ -8,7 +8,7 @@ from .meshes import Mesh
 from .output.animation import Animation
 from .output.pictures import plot_mesh
 from .output.series import TimeSeries
-from .pdes.conditions import (
+from .pdes.boundaries.conditions import (
     Condition,
     Dirichlet,
     Flux,

@@ -24,8 +24,8 @@ from ..spaces.interpolation import traces_of
 from ..spaces.operators import BlockName
 from ..spaces.space import Block, WeakSpace, check_degree
 from ..systems.equations import FreeConstant, State
-from .boundary import Boundary
-from .conditions import Condition, Dirichlet
+from .boundaries.boundary import Boundary
+from .boundaries.conditions import Condition, Dirichlet
 from .exact import Cellwise
 from .solution import Solution
 

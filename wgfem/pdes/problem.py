@@ -14,10 +14,10 @@ from .._errors import ProblemError
 from ..meshes import Mesh
 from ..solvers import TimeScheme
 from ..systems.equations import Equations
-from .adaptivity import adapt
+from .adaptive.adaptivity import adapt
+from .adaptive.estimation import estimate
 from .assembled import ProblemAssembler
 from .discrete import equations_of
-from .estimation import estimate
 from .initial import Initial
 from .model import Model
 from .running import Progress, Runner, Solver

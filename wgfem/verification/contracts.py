@@ -16,7 +16,7 @@ from ..forms.form import Form, Term, as_terms
 from ..meshes import Mesh
 from ..meshes.mesh import topology_of, with_topology
 from ..meshes.topology import resolution
-from ..pdes.conditions import Velocity
+from ..pdes.boundaries.conditions import Velocity
 from ..pdes.discrete import equations_of
 from ..pdes.flow.problem import NavierStokesPseudostress
 from ..pdes.problem import Problem

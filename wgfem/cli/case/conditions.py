@@ -8,7 +8,17 @@ import attrs
 
 from ..._errors import ProblemError
 from ...meshes import Mesh
-from ...pdes.conditions import Condition, Dirichlet, Flux, Periodic, Pressure, Robin, Slip, Traction, Velocity
+from ...pdes.boundaries.conditions import (
+    Condition,
+    Dirichlet,
+    Flux,
+    Periodic,
+    Pressure,
+    Robin,
+    Slip,
+    Traction,
+    Velocity,
+)
 from ...pdes.flow.outlet import Outlet
 from .tables import Scalar, Table, Vector, matching
 

@@ -20,8 +20,8 @@ from ...forms.integrals import Integral
 from ...meshes.coefficients import positive_values, tensor_values
 from ...spaces import HybridSpace, WeakSpace, WeakVectorSpace
 from ...systems.equations import FreeConstant, State
-from ..balance import require_balance
-from ..boundary import faces_of
+from ..boundaries.balance import require_balance
+from ..boundaries.boundary import faces_of
 from ..exact import Cellwise, jumps
 from ..model import Conditions
 from ..problem import Problem

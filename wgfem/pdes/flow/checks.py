@@ -9,8 +9,8 @@ from ..._errors import ProblemError, place, warn
 from ...meshes import Mesh
 from ...meshes.mesh import topology_of
 from ...meshes.periodic import Gluing
-from ..boundary import Boundary, Part, faces_of
-from ..conditions import Slip, Traction
+from ..boundaries.boundary import Boundary, Part, faces_of
+from ..boundaries.conditions import Slip, Traction
 from .fluid import Fluid
 from .solution import FlowSolution
 from .walls import bent

@@ -12,8 +12,8 @@ from ...forms.integrals import Integral
 from ...spaces import restrict
 from ...spaces.operators import Operator
 from ...spaces.space import Function
-from ..boundary import Boundary
-from ..conditions import Condition
+from ..boundaries.boundary import Boundary
+from ..boundaries.conditions import Condition
 from .fluid import Fluid
 from .problem import Flow
 

@@ -23,9 +23,9 @@ from ...spaces.fields import collect
 from ...spaces.patches import Quadrature
 from ...spaces.weak import SymmetricTensorSpace
 from ...systems.equations import FreeConstant, State
-from ..balance import require_balance
-from ..boundary import Boundary, faces_of
-from ..conditions import Condition, Slip, Traction
+from ..boundaries.balance import require_balance
+from ..boundaries.boundary import Boundary, faces_of
+from ..boundaries.conditions import Condition, Slip, Traction
 from ..exact import Cellwise, FluxJump, FluxLoad, Product, jumps
 from ..model import Conditions
 from ..problem import Problem

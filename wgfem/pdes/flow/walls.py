@@ -12,7 +12,7 @@ from ...meshes.mesh import topology_of
 from ...spaces import project, restrict
 from ...spaces.operators import Operator
 from ...spaces.space import Function
-from ..boundary import Boundary
+from ..boundaries.boundary import Boundary
 
 _CORNER = np.radians(50)  # faces that meet at a greater angle form a real corner
 

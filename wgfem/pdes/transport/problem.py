@@ -22,7 +22,7 @@ from ...spaces import Field, FullSpace, WeakSpace
 from ...spaces.fields import Wind
 from ...spaces.winds import net_outflows, projected_wind
 from ...systems.equations import State
-from ..boundary import faces_of
+from ..boundaries.boundary import faces_of
 from ..exact import Cellwise, FluxLoad
 from ..problem import Problem
 from ..sources import Sources

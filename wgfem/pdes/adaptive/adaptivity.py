@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from .._errors import ConvergenceError, MeshError, ProblemError, place, warn
-from .discrete import equations_of
+from ..._errors import ConvergenceError, MeshError, ProblemError, place, warn
+from ..discrete import equations_of
+from ..initial import Initial
+from ..model import Model
+from ..running import Progress, Runner, Solver
+from ..solution import Solution
 from .estimation import estimate
-from .initial import Initial
-from .model import Model
-from .running import Progress, Runner, Solver
-from .solution import Solution
 from .variants import refined
 
 _SHARE = 0.6  # of the error, whose cells are refined (Dörfler's marking)

@@ -7,10 +7,10 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from .._abstract import has_own_init
-from .._arrays import Array
-from ..meshes.mesh import refine
-from .model import Model
+from ..._abstract import has_own_init
+from ..._arrays import Array
+from ...meshes.mesh import refine
+from ..model import Model
 
 M = TypeVar("M", bound=Model)
 

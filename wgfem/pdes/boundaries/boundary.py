@@ -9,19 +9,19 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from .._arrays import Array
-from .._data import Data, refuse_deltas
-from .._errors import ProblemError, unknown
-from ..forms.form import Form, Term, as_terms
-from ..meshes import Mesh
-from ..meshes.mesh import topology_of
-from ..spaces.faces import face_rule, keep_flux, turning
-from ..spaces.fields import values_of
-from ..spaces.operators import BlockName
-from ..spaces.patches import Quadrature
-from ..spaces.space import Block
-from ..systems.equations import FaceData
-from .exact import Cellwise
+from ..._arrays import Array
+from ..._data import Data, refuse_deltas
+from ..._errors import ProblemError, unknown
+from ...forms.form import Form, Term, as_terms
+from ...meshes import Mesh
+from ...meshes.mesh import topology_of
+from ...spaces.faces import face_rule, keep_flux, turning
+from ...spaces.fields import values_of
+from ...spaces.operators import BlockName
+from ...spaces.patches import Quadrature
+from ...spaces.space import Block
+from ...systems.equations import FaceData
+from ..exact import Cellwise
 
 Part = Literal["all", "normal", "tangential", "flux"]
 

@@ -6,18 +6,18 @@ from typing import ClassVar, Self
 
 import attrs
 
-from .._abstract import Abstract, abstractmethod
-from .._arrays import Array
-from .._data import Data, depends_on_time, varies
-from .._errors import ProblemError
-from ..forms import BilinearForm, TrilinearForm, inner
-from ..forms.cells import Argument, Cells
-from ..forms.integrals import Integral
-from ..meshes.mesh import topology_of
-from ..meshes.periodic import Mismatch, matching_faces
-from ..spaces.fields import values_of
+from ..._abstract import Abstract, abstractmethod
+from ..._arrays import Array
+from ..._data import Data, depends_on_time, varies
+from ..._errors import ProblemError
+from ...forms import BilinearForm, TrilinearForm, inner
+from ...forms.cells import Argument, Cells
+from ...forms.integrals import Integral
+from ...meshes.mesh import topology_of
+from ...meshes.periodic import Mismatch, matching_faces
+from ...spaces.fields import values_of
+from ..exact import Cellwise
 from .boundary import Boundary
-from .exact import Cellwise
 
 
 class Condition(Abstract):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ProblemError, place
-from ..meshes import Mesh
-from ..meshes.periodic import Gluing
+from ..._arrays import Array
+from ..._errors import ProblemError, place
+from ...meshes import Mesh
+from ...meshes.periodic import Gluing
 from .boundary import Boundary
 
 

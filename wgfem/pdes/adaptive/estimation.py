@@ -3,23 +3,23 @@
 import attrs
 import numpy as np
 
-from .._arrays import Array
-from .._errors import ConvergenceError, ProblemError
-from ..meshes import Mesh
-from ..meshes.mesh import same_mesh
-from ..solvers import Automatic, NonlinearSolver
-from ..solvers.nonlinear.reuse import Reuse
-from ..solvers.run import Run
-from ..solvers.stepping.schemes import SCHEMES
-from ..spaces.fields import Field, at_rule, face_means, quadratures
-from ..spaces.interpolation import traces_of
-from ..spaces.numbering import named_blocks
-from ..spaces.polynomials import dimension
-from .discrete import equations_of
-from .initial import carried_levels
-from .model import Model
-from .running import Runner, Solver
-from .solution import Estimate, Solution
+from ..._arrays import Array
+from ..._errors import ConvergenceError, ProblemError
+from ...meshes import Mesh
+from ...meshes.mesh import same_mesh
+from ...solvers import Automatic, NonlinearSolver
+from ...solvers.nonlinear.reuse import Reuse
+from ...solvers.run import Run
+from ...solvers.stepping.schemes import SCHEMES
+from ...spaces.fields import Field, at_rule, face_means, quadratures
+from ...spaces.interpolation import traces_of
+from ...spaces.numbering import named_blocks
+from ...spaces.polynomials import dimension
+from ..discrete import equations_of
+from ..initial import carried_levels
+from ..model import Model
+from ..running import Runner, Solver
+from ..solution import Estimate, Solution
 from .variants import changed, refined
 
 _STEADY = (
