@@ -143,7 +143,7 @@ class Transport(Problem[TransportSolution]):
         diffusivity = np.linalg.eigvalsh(tensor_values(mesh, self.diffusivity, "diffusivity"))[:, -1]
         cells = mesh.face_cells[loose, 0]
         swept = loose[
-            inflow[loose] / mesh.face_measures[loose] * mesh.cell_diameters[cells] > 10 * diffusivity[cells]
+            inflow[loose] / mesh.face_measures[loose] * mesh.cell_diameters[cells] / 10 > diffusivity[cells]
         ]
         if inflow[swept].sum() > 0.1 * inflow[mesh.boundary_faces].sum() > 1e-9 * inflow.max():
             warn(
