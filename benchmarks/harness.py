@@ -41,8 +41,10 @@ def _after_imports(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def timed(function: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return function(), time.perf_counter() - start
+    """On one thread it takes CPU time, which other programs disturb less."""
+    clock = time.process_time if os.environ.get("OMP_NUM_THREADS") == "1" else time.perf_counter
+    start = clock()
+    return function(), clock() - start
 
 
 @contextmanager

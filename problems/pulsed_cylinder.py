@@ -4,7 +4,7 @@ The channel is that of cylinder.py, which must lie beside this file.
 """
 
 import numpy as np
-from cylinder import blocks, coefficients, compare, flow, parabola, pressure_drop
+from cylinder import channel, coefficients, compare, flow, parabola, pressure_drop
 from matplotlib.figure import Figure
 
 
@@ -18,9 +18,9 @@ def draw(snapshot, times, drag, lift):
     figure.savefig("pulsed_cylinder.png", dpi=150)
 
 
-def main(degree=6, dt=0.004):
+def main(n_cells=200, degree=4, dt=0.005):
     """Return the greatest drag and lift, their times, and the last pressure drop."""
-    mesh = blocks(across=4, rings=4, wake=10, growth=4)
+    mesh = channel(n_cells)
     problem = flow(mesh, degree, lambda x, y, t: (np.sin(np.pi * t / 8) * parabola(y), 0))
     history, greatest = [], -np.inf
     for solution in problem.evolve(dt, t_end=8, scheme="bdf3"):

@@ -15,7 +15,7 @@ SETTINGS = {  # the arguments of each function below
     "drag": [((3, 3, 3), 4), ((3, 3, 3), 5), ((3, 4, 3), 6), ((3, 4, 3), 7)],
     "fine_cavity": [(8, 4, 0.8), (12, 4, 0.9), (16, 5, 0.97), (16, 6, 0.97)],
     "cylinder_3d": [(2, 2, 1, 2), (2, 2, 1, 3), (3, 3, 2, 2), (3, 3, 2, 3)],
-    "pulse": [((3, 3, 8, 4), 4, 0.016), ((4, 3, 10, 4), 5, 0.008), ((4, 4, 10, 4), 6, 0.004)],
+    "pulse": [(100, 3, 0.02), (150, 3, 0.01), (200, 4, 0.005)],
 }
 
 
@@ -84,9 +84,9 @@ def cylinder_3d(across, rings, layers, degree):
     return seconds, codes.drag_3d_error(2 * force / (case.SPEED**2 * case.DIAMETER * case.HEIGHT))
 
 
-def pulse(blocks, degree, dt):
+def pulse(n_cells, degree, dt):
     case = script("cylinder")
-    mesh = case.blocks(*blocks)
+    mesh = case.channel(n_cells)
 
     def forces():
         problem = case.flow(mesh, degree, lambda x, y, t: (np.sin(np.pi * t / 8) * case.parabola(y), 0))
