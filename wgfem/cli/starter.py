@@ -81,6 +81,7 @@ def case_text(described: Described, file: str, name: str, flattened: bool) -> st
         else [f"force = {_vector(shift, f'U^2/{length:.3g}')}  # drives the flow"]
     )
     fluxes = [key for key in listed if roles[key] in ("inlet", "outlet", "pressure")]
+    walls = [key for key in listed if roles[key] == "wall"]
     return "\n".join(
         [
             f"# A first case for this mesh.    Run it: wgfem solve {_quoted(name)[1:-1]}.toml",
@@ -98,6 +99,7 @@ def case_text(described: Described, file: str, name: str, flattened: bool) -> st
             f"\n[output]\nfile = {_quoted(name + '-flow.vtu')}  # for ParaView",
             *[f"picture = {_quoted(name + '-flow.png')}"] * (mesh.dim == 2),
             *[f"fluxes = [{', '.join(map(_quoted, fluxes))}]"] * bool(fluxes),
+            *[f"forces = [{', '.join(map(_quoted, walls))}]"] * bool(walls),
             "",
         ]
     )
