@@ -18,7 +18,7 @@ def draw(snapshot, times, drag, lift):
     figure.savefig("pulsed_cylinder.png", dpi=150)
 
 
-def main(n_cells=200, degree=4, dt=0.005):
+def main(n_cells=320, degree=4, dt=0.005):
     """Return the greatest drag and lift, their times, and the last pressure drop."""
     mesh = channel(n_cells)
     problem = flow(mesh, degree, lambda x, y, t: (np.sin(np.pi * t / 8) * parabola(y), 0))

@@ -164,9 +164,13 @@ def test_ficheras_corner_beats_uniform_refinement():
     source = -wgfem.symbolic.laplacian(exact)
     uniform = Darcy(mesh.refined().refined().refined(), source=source, boundary=Pressure(exact)).solve()
     with pytest.warns(WgfemWarning, match="max_cells"):
-        adapted = last(Darcy(mesh, source=source, boundary=Pressure(exact)).adapt(1e-9, uniform.mesh.n_cells))
-    errors = [flow.errors({"pressure": exact})["pressure"] for flow in (adapted, uniform)]
-    assert errors[0] < errors[1] / 3
+        rocks = list(
+            Darcy(mesh, source=source, boundary=Pressure(exact)).adapt(1e-9, uniform.mesh.n_cells // 2)
+        )
+    *errors, plain = (rock.errors({"pressure": exact})["pressure"] for rock in (*rocks[-5:], uniform))
+    slope = np.polyfit(np.log([rock.n_unknowns for rock in rocks[-5:]]), np.log(errors), 1)[0]
+    assert slope < -0.9  # -1 is optimal, and uniform refinement has -2/3
+    assert errors[-1] < plain
 
 
 @pytest.mark.slow
