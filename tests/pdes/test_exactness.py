@@ -274,12 +274,14 @@ def test_darcy_flow_with_an_anisotropy_of_1e8(name, n, tolerance):
     assert rock.solve().pressure([[0.51, 0.5]]) == pytest.approx(1, abs=tolerance)
 
 
+@pytest.mark.filterwarnings("error::wgfem.WgfemWarning")
 def test_where_rounding_ends_it_the_message_says_so():
+    """Whether that is a warning or an error depends on the digits that are left, and so on the machine."""
     boundary = {("top", "bottom"): Pressure(0), "*": Flux(0)}
     rock = wgfem.Darcy(
-        family("voronoi", 8), permeability=np.diag([1, 1e-12]), source=1e-12, boundary=boundary
+        family("voronoi", 8), permeability=np.diag([1, 5e-13]), source=5e-13, boundary=boundary
     )
-    with pytest.raises(wgfem.ConvergenceError, match="rounding") as caught:
+    with pytest.raises((wgfem.ConvergenceError, wgfem.WgfemWarning), match="rounding") as caught:
         rock.solve()
     assert "conditions" not in str(caught.value)
 
