@@ -174,6 +174,6 @@ def test_two_cases_are_not_mixed(tmp_path):
 def test_without_petsc_the_command_refuses_to_run_copies(tmp_path):
     (tmp_path / "case.toml").write_text(CASE)
     (tmp_path / "petsc4py.py").write_text("raise ImportError('No module named petsc4py')")
-    run = mpiexec(2, "-m", "wgfem", "solve", "case.toml", cwd=tmp_path, PYTHONPATH=str(tmp_path))
+    run = mpiexec(2, "-m", "wgfem", "solve", "case.toml", cwd=tmp_path, PYTHONPATH=f"{tmp_path}:{ROOT}")
     assert (run.returncode, run.stderr.count("wgfem[mpi]")) == (2, 1)
     assert not list(tmp_path.glob("*.pvd"))
