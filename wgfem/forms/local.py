@@ -62,10 +62,11 @@ class LocalForms:
         columns: Layout,
         unknowns: Mapping[BlockName, Array] | None = None,
         linearisation: Linearisation = "newton",
+        dtype: type = float,
     ) -> Array:
         """(c or 1, rows, columns) the matrices of bilinear forms, or of trilinear ones at `unknowns`."""
         count = len(self._batch.diameter if unknowns is None else self._batch.cells)
-        out = np.zeros((count, rows.size, columns.size))
+        out: Array = np.zeros((count, rows.size, columns.size), dtype)
         for term, integral, cells in self._integrals(terms, unknowns, linearisation):
             with blaming(term.form, "local"):
                 out = add_matrices(out, rows, columns, integral, cells)

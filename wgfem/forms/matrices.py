@@ -17,29 +17,37 @@ Key = BlockName | Derived
 
 
 def add_matrices(out: Array, rows: Layout, columns: Layout, integral: Integral, cells: Cells) -> Array:
-    """Add the integral's derivative to `out` (c, rows, columns), which grows from c = 1 if it must."""
+    """Add the integral's derivative to `out` (c, rows, columns), in its precision. It grows from c = 1 if it must."""
     tables: dict[Table, Array] = {}
     derived: dict[tuple[Key, Key], Array] = {}  # what is still to be carried over to the real blocks
     for (row, column), (coefficient, test) in _coefficients(integral).items():
         components = np.nonzero(coefficient.reshape(*coefficient.shape[:2], -1).any(axis=2))
         if not len(components[0]):
             continue
+        coefficient = coefficient[components]
+        if (components[0] == components[1]).all() and (coefficient[1:] == coefficient[0]).all():
+            coefficient = coefficient[:1]  # it acts alike on each component
         if coefficient.shape[-1] == 1 and not test.is_pointwise:
-            blocks = _exact_blocks(coefficient[components], row, column, test)
+            blocks = _exact_blocks(coefficient, row, column, test)
         else:
             rule = quadrature_of(cells, test.place)
-            blocks = _quadrature_blocks(coefficient[components], row, column, rule, tables, test.is_pointwise)
+            for table in (row, column):
+                if table not in tables:
+                    tables[table] = _at_points(table, rule, test.is_pointwise).astype(out.dtype, copy=False)
+            apart = row.facewise or column.facewise
+            blocks = _quadrature_blocks(coefficient * rule.weights, tables[row], tables[column], apart)
         shapes = _shape(rows, row.block), _shape(columns, column.block)
         if isinstance(row.block, Derived) or isinstance(column.block, Derived):
             key = row.block, column.block
-            so_far = derived[key] if key in derived else np.zeros((len(blocks), *map(math.prod, shapes)))
-            block = derived[key] = _grown(so_far, len(blocks))
+            if key not in derived:
+                derived[key] = np.zeros((len(blocks), *map(math.prod, shapes)), out.dtype)
+            block = derived[key] = _grown(derived[key], len(blocks))
         else:
             out = _grown(out, len(blocks))
             block = out[:, rows.slices[row.block], columns.slices[column.block]]
         target = _block_view(block, shapes, row, column)
         for number, (i, j) in enumerate(zip(*components)):
-            target[:, i, j] += blocks[:, :, number]
+            target[:, i, j] += blocks[:, :, number % len(coefficient)]
     return _carry_over(out, rows, columns, derived)
 
 
@@ -48,11 +56,9 @@ def _carry_over(out: Array, rows: Layout, columns: Layout, derived: dict[tuple[K
     for (row, column), block in derived.items():
         add_sources(by_row.setdefault(row, {}), column, block)
     for row, blocks in by_row.items():
-        for column, block in blocks.items():
-            parts = (
-                {row: block} if isinstance(row, tuple) else {n: m.mT @ block for n, m in row.sources.items()}
-            )
-            for name, part in parts.items():
+        for name, source in {row: None}.items() if isinstance(row, tuple) else row.sources.items():
+            for column, block in blocks.items():
+                part = block if source is None else source.astype(out.dtype, copy=False).mT @ block
                 out = _grown(out, len(part))
                 out[:, rows.slices[name], columns.slices[column]] += part
     return out
@@ -93,28 +99,28 @@ def _exact_blocks(coefficients: Array, row: Table, column: Table, test: Operator
     return (factors.mT @ products.reshape(c, f, a * b)).reshape(-1, 1, len(coefficients), a, b)
 
 
-def _quadrature_blocks(
-    coefficients: Array,
-    row: Table,
-    column: Table,
-    quadrature: Quadrature,
-    tables: dict[Table, Array],
-    pointwise: bool,
-) -> Array:
-    """(c, f, pairs, a, b) for coefficients (pairs, c, f, q). `tables` keeps the tables at the points."""
-    for table in (row, column):
-        if pointwise and table.matrix is not None:
-            tables[table] = table.matrix.mT
-        elif table not in tables:
-            basis = quadrature.table(table.degree)
-            tables[table] = basis if table.matrix is None else table.matrix.mT @ basis
-    swap = tables[row].shape[2] > tables[column].shape[2]  # scale the smaller of the two
-    small, large = (tables[column], tables[row]) if swap else (tables[row], tables[column])
-    weighted = (coefficients * quadrature.weights).transpose(1, 2, 0, 3)[:, :, :, None]
-    scaled = np.multiply(weighted, small[:, :, None], order="C")  # (c, f, pairs, a, q)
+def _at_points(table: Table, rule: Quadrature, pointwise: bool) -> Array:
+    """(c, f, unknowns, q)"""
+    if table.matrix is None:
+        return rule.table(table.degree)
+    return table.matrix.mT if pointwise else table.matrix.mT @ rule.table(table.degree)
+
+
+def _quadrature_blocks(weighted: Array, row: Array, column: Array, apart: bool) -> Array:
+    """(c, f, pairs, a, b) for weighted coefficients (pairs, c, f, q); f is 1 unless the faces are kept `apart`."""
+    count, c, f, q = weighted.shape
+    weighted = weighted.astype(row.dtype, copy=False)
+    if len(row) == len(column) == 1 and c * count > max(row.shape[2], column.shape[2]):
+        products = (row[0, :, :, None] * column[0, :, None]).transpose(0, 3, 1, 2)  # translates share these
+        sets = f if apart else 1
+        blocks = weighted.reshape(count * c, sets, -1).swapaxes(0, 1) @ products.reshape(sets, f * q // sets, -1)
+        return blocks.reshape(sets, count, c, *products.shape[2:]).transpose(2, 0, 1, 3, 4)
+    swap = row.shape[2] > column.shape[2]  # scale the smaller of the two
+    small, large = (column, row) if swap else (row, column)
+    scaled = np.multiply(weighted.transpose(1, 2, 0, 3)[:, :, :, None], small[:, :, None], order="C")
     c, f, count, a, q = scaled.shape
     blocks = scaled.reshape(c, f, count * a, q) @ large.mT
-    if f > 1 and not (row.facewise or column.facewise):
+    if f > 1 and not apart:
         blocks = blocks.sum(axis=1, keepdims=True)
     blocks = blocks.reshape(*blocks.shape[:2], count, a, -1)
     return blocks.mT if swap else blocks

@@ -57,7 +57,7 @@ class Runner:
             run.report = lambda step: run.system.team.once(lambda: show(step))
         return run
 
-    def solve(self, initial: Initial) -> Solution:
+    def solve(self, initial: Initial, keep_jacobian: bool = False) -> Solution:
         model = self.model
         if model.exact is not None and depends_on_time(list(model.exact.fields.values())):
             raise ProblemError(
@@ -69,6 +69,8 @@ class Runner:
         run = self.last_run = self.run()
         run.pose(0.0)
         x = self._iterate(run, run.conform(run.system.vector(unknowns)))
+        if not keep_jacobian:  # it makes room for the solution
+            run.kept.clear()
         if type(model).check_data is Model.check_data:  # or else the problem has judged its data itself
             for field, share in run.imbalances(x).items():
                 if share > 0.01:

@@ -167,7 +167,7 @@ def add_sources(sources: dict[BlockName, Array], block: BlockName | Derived, mat
     """Add a map (c, any, the block's unknowns) to those from each real block."""
     if isinstance(block, Derived):
         for name, inner in block.sources.items():
-            add_sources(sources, name, matrix @ inner)
+            add_sources(sources, name, matrix @ inner.astype(matrix.dtype, copy=False))
     else:
         sources[block] = sources[block] + matrix if block in sources else matrix
 

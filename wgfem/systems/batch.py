@@ -72,18 +72,18 @@ class BatchSystem:
                 static += self._first.divide(load[:, : static.shape[1], None])[..., 0]
         return np.concatenate([static, x], axis=1)
 
-    def jacobian(self, x: Array, rate: float, strength: float, linearisation: Linearisation) -> Array:
-        """(c or 1, n, n)"""
+    def jacobian(
+        self, x: Array, rate: float, strength: float, linearisation: Linearisation, dtype: type = float
+    ) -> Array:
+        """(c or 1, n, n). The trilinear forms are integrated in the precision of `dtype`."""
         linear = self.matrix + rate * self.mass if rate else self.matrix
         if not (strength and self.plan.trilinear):
             return linear
-        result = self._first.reduce(
-            self._forms.matrix(self.plan.trilinear, self._rows, self.kept, self.kept.split(x), linearisation)
-        )
+        terms, unknowns = self.plan.trilinear, self.kept.split(x)
+        result = self._first.reduce(self._forms.matrix(terms, self._rows, self.kept, unknowns, linearisation, dtype))
         if strength != 1:
             result *= strength
-        result += linear
-        return result
+        return np.add(result, linear, out=result if result.dtype == linear.dtype else None)
 
     def through_faces(self, matrix: Array, rate: float) -> Array:
         """(c, inner) roughly what eliminating the faces would take from each diagonal entry of the cell."""
@@ -91,7 +91,7 @@ class BatchSystem:
         linear = diagonals(self.matrix)[:, i:] + (rate * diagonals(self.mass)[:, i:] if rate else 0)
         own = np.maximum(np.abs(diagonals(matrix)[:, i:]), np.abs(linear))
         compliance = np.copysign(1 / np.where(own > 0, own, np.inf), linear)
-        return ((matrix[:, :i, i:] * matrix[:, i:, :i].mT) @ compliance[..., None])[..., 0]
+        return np.einsum("cio,coi->ci", matrix[:, :i, i:] * compliance[:, None], matrix[:, i:, :i])
 
     def stiffness(self, matrix: Array, rate: float) -> tuple[Array, Array]:
         """(c or 1, n) how firmly each unknown is held: by its diagonal; and, for a multiplier, through the faces."""

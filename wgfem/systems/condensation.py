@@ -12,7 +12,7 @@ from .._errors import ConvergenceError
 from ..forms.form import names_of
 from .batch import BatchSystem
 from .constraints import Constraints
-from .dense import diagonals, invert, joined
+from .dense import diagonals, invert, scattered
 from .matrix import Pattern
 from .share import Share
 
@@ -59,32 +59,29 @@ def condense(
     through = part.through_faces(jacobian, rate)
     means = part.means[:0] if kept is None else part.means[kept]
     outer = np.concatenate([part.by_face[:, ~relaxed].ravel(), means, part.by_face[:, relaxed].ravel()])
+    inner = np.delete(np.arange(i), means)
+    order, s = np.concatenate([inner, outer]), len(inner)
+    ordered = jacobian.reshape(len(jacobian), -1).take(order[:, None] * len(order) + order, axis=1, mode="wrap")
+    block, lower = ordered[:, :s, :s], ordered[:, s:, :s]
     if kept is None:
-        inner = np.arange(i)
-        block = jacobian[:, :i, :i].copy()
         diagonals(block)[:, part.means] -= (
             multipliers(part, jacobian, through) * through[:, part.means] / PENALTY
         )
-        rows = jacobian[:, :i]
-    else:
-        inner = np.delete(np.arange(i), means)
-        rows = jacobian.take(inner, axis=1)
-        block = rows.take(inner, axis=2)
     stiffness = np.maximum(np.abs(diagonals(block)), np.abs(through[:, inner]))
     blocks = {name: slice(*inner.searchsorted([s.start, s.stop])) for name, s in part.kept.slices.items()}
     inverse = invert(
         block, stiffness, blocks, lambda name, cell: part.plan.singular(name, part.batch.cells[cell])
     )
-    upper, rows = inverse @ rows.take(outer, axis=2), jacobian.take(outer, axis=1)
-    lower, remaining = rows.take(inner, axis=2), rows.take(outer, axis=2)
-    remaining -= lower @ upper
+    upper = inverse @ ordered[:, :s, s:]
+    remaining = lower @ upper
+    np.subtract(ordered[:, s:, s:], remaining, out=remaining)
     positions = np.empty(part.kept.size, int)
     positions[outer] = np.arange(len(outer))
     if kept is None and part.batch.curved:
         pattern.shear(part.batch, remaining, positions[part.by_face])
     remaining = pattern.constrain(part.batch, remaining, positions[part.by_face], pin=kept is None)
-    stored: list[Array] = [found.astype(dtype, copy=False) for found in (remaining, inverse, lower, upper)]
-    return Eliminated(part.numbers[:, inner], part.numbers[:, outer], *stored[1:]), stored[0]
+    stored: list[Array] = [np.ascontiguousarray(found, dtype) for found in (remaining, inverse, lower, upper)]
+    return Eliminated(part.numbers.take(inner, 1), part.numbers.take(outer, 1), *stored[1:]), stored[0]
 
 
 class Jacobian:
@@ -94,14 +91,13 @@ class Jacobian:
         self, parts: Sequence[Eliminated], constraints: Constraints, share: Share, solve: FaceSolve
     ) -> None:
         self._parts, self._constraints, self._share, self._solve = parts, constraints, share, solve
-        self._outer = joined([part.outer for part in parts], np.int64)
 
     def solve(self, residual: Array, accuracy: float = EXACT) -> Array:
         """The vector δ with J δ = residual; x - δ is the next iterate. Only inner iterations heed `accuracy`."""
         share = self._share
         inner = [multiply(part.inverse, residual[part.inner]) for part in self._parts]
-        pushed = joined([multiply(part.lower, values) for part, values in zip(self._parts, inner)])
-        wanted = residual - share.add_up(np.bincount(self._outer, pushed, share.size) + 0.0)
+        pushed = ((part.outer, multiply(part.lower, values)) for part, values in zip(self._parts, inner))
+        wanted = residual - share.add_up(scattered(pushed, share.size))
         self._constraints.restrict(wanted)
         result = self._solve(wanted, accuracy)
         self._constraints.restrict(result)  # an iteration leaves errors in the fixed directions too

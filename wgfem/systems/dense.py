@@ -1,8 +1,9 @@
 """Linear algebra on stacks of small matrices, one for each cell or one for all."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._arrays import Array
 from ..spaces.operators import BlockName
@@ -10,6 +11,14 @@ from ..spaces.operators import BlockName
 
 def joined(arrays: list[Array], dtype: type = float) -> Array:
     return np.concatenate([array.ravel() for array in arrays]) if arrays else np.zeros(0, dtype)
+
+
+def scattered(parts: Iterable[tuple[Array, Array]], size: int, dtype: DTypeLike = float) -> Array:
+    """The vector that is the sum of some values, each given as (where they stand, the values)."""
+    total = np.zeros(size, dtype)
+    for positions, values in parts:
+        np.add.at(total, positions.ravel(), values.astype(dtype, copy=False).ravel())
+    return total
 
 
 def diagonals(matrices: Array) -> Array:

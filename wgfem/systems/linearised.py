@@ -98,7 +98,7 @@ class Linearised:
     def _condensed(self, kept: Array | None, dtype: type = float) -> tuple[list[Eliminated], list[Array]]:
         def work(part: BatchSystem) -> tuple[Eliminated, Array]:
             jacobian = part.jacobian(
-                self.x[part.numbers], self.instant.rate, self.strength, self.linearisation
+                self.x[part.numbers], self.instant.rate, self.strength, self.linearisation, dtype
             )
             return condense(part, jacobian, self.instant.rate, self.system.pattern, kept, dtype)
 

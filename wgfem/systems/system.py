@@ -21,7 +21,7 @@ from ..spaces.numbering import Numbering
 from ..spaces.polynomials import dimension, resized
 from .batch import BatchSystem
 from .constraints import Constraints, Freedom, face_values
-from .dense import diagonals, joined
+from .dense import diagonals, joined, scattered
 from .elimination import Plan
 from .equations import Blocks, Equations, State
 from .matrix import Pattern
@@ -107,7 +107,6 @@ class System:
             lambda batch: BatchSystem(self.plan, self._environment, batch, self.share.local(numbers[batch])),
             self.pattern.batches,
         )
-        self._numbers = joined([part.numbers for part in self._parts], np.int64)
         self._constant_sources: tuple[ByBatch, Array] | None = None
 
     @property
@@ -187,8 +186,7 @@ class System:
         conditions = [term for term in self.equations.terms if term.faces is not None]
 
         def added(vectors: list[Array]) -> Blocks:
-            indices = joined([*numbers.values()], np.int64)
-            return full.split(self.team.sum(np.bincount(indices, joined(vectors), full.size) + 0.0))
+            return full.split(self.team.sum(scattered(zip(numbers.values(), vectors), full.size)))
 
         def local(part: BatchSystem) -> tuple[Array, Array]:
             loads = [sign * of[part.batch] for sign, of in ((1, at.sources), (-1, nonlinear)) if of]
@@ -221,8 +219,7 @@ class System:
 
     def summed(self, vectors: list[Array]) -> Array:
         """The vector that is the sum of every cell's own, given as (c, n) for each batch."""
-        total = np.bincount(self._numbers, joined(vectors), self.share.size)
-        return self.share.add_up(total.astype(float, copy=False))
+        return self.share.add_up(scattered(zip((part.numbers for part in self._parts), vectors), self.share.size))
 
     @staticmethod
     def _left(part: BatchSystem, x: Array, at: Instant, nonlinear: ByBatch, strength: float) -> Array:

@@ -94,7 +94,7 @@ def _improved(finer: Model, solution: Solution, solver: Solver) -> tuple[Solutio
             scheme = list(SCHEMES.values())[min(len(levels), 3) - 1]
             (better,) = runner.steps(scheme, levels, solution.time - levels[-1][0], solution.time)
         else:
-            better = runner.solve(solution)
+            better = runner.solve(solution, keep_jacobian=True)
     except ConvergenceError as error:
         raise ConvergenceError(
             f"No better solution lies near this one, so its error is probably large. {error}", error.history

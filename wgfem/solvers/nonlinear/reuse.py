@@ -99,7 +99,7 @@ class Reuse:
         limit: int,
     ) -> _Lap:
         """Accelerated steps on one Jacobian, until they converge or a new Jacobian promises more."""
-        mixer = Anderson(run.scales, run.total, 15 if run.system.share.total < 1e6 else 5)
+        mixer = Anderson(run.scales, run.total, run.system.share.total)
         x, residual, sizes, begun = lap.x, lap.residual, lap.sizes, run.norm(lap.x)
         exact, bound = run.is_linear or not run.strength, 0.0
         while True:

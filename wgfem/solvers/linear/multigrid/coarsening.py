@@ -12,7 +12,8 @@ from ....spaces.polynomials import dimension
 from ....systems.system import System
 
 _SHRINK = 6  # cells are paired until the next level has this many times fewer unknowns on its faces
-_COARSEST = 2500  # unknowns, for a direct solve
+_LEAST, _INTERIOR = 2.4, 150  # or only so many times, where one more pairing would leave more inside a group
+_COARSEST = 1200  # unknowns, for a direct solve
 
 
 @attrs.frozen(eq=False)
@@ -117,7 +118,8 @@ def coarsened(grid: Grid) -> Coarsening | None:
         keys = (ends[outer].max(axis=1) * (count + 1) + ends[outer].min(axis=1) + 1) * 8 + grid.kinds[outer]
         keys, which = np.unique(keys, return_inverse=True)
         coarse = np.minimum(np.bincount(which, widths[outer]), dim * components).sum()
-        if _SHRINK * coarse <= widths.sum() or groups.max() < 8:
+        crowded = 2 * (widths.sum() - widths[outer].sum()) > _INTERIOR * (groups.max() + 1)
+        if (_LEAST if crowded else _SHRINK) * coarse <= widths.sum() or groups.max() < 8:
             break
     if 1.5 * (groups.max() + 1) > len(groups) or not len(outer):
         return None

@@ -125,20 +125,15 @@ class Level:
         scale[:, :i] = np.where(batch.inner < 0, 1, self._stiffness[batch.inner] ** -0.5)
         scale[:, i:] = 1 / np.abs(means * scale[:, :i, None]).max(axis=1)
         scale = scale[:, :, None] * scale[:, None]
-        inverse = inverses(matrices[:, : i + p, : i + p] * scale) * scale
+        inverse = (inverses(matrices[:, : i + p, : i + p] * scale) * scale).astype(self._dtype, copy=False)
         skeleton = matrices[:, i + p : -1, i + p : -1]
         skeleton -= matrices[:, i + p : -1, : i + p] @ (inverse @ matrices[:, : i + p, i + p : -1])
-        modes = np.zeros((g, b + p, batch.coarse.shape[1]))
+        modes: Array = np.zeros((g, b + p, batch.coarse.shape[1]), self._dtype)
         modes[:, :b] = _entries(layout.prolongation, batch.border, batch.coarse)
         modes[:, b:, modes.shape[2] - p :] = np.eye(p)
         spread = skeleton @ modes
         blocks = self._diagonal_blocks(batch, matrices[:, i + p :, i + p :])
-        return (
-            inverse[:, :i, :i].astype(self._dtype),
-            spread[:, :b].astype(self._dtype),
-            modes.mT @ spread,
-            blocks,
-        )
+        return inverse[:, :i, :i].copy(), spread[:, :b].copy(), (modes.mT @ spread).astype(float), blocks
 
     def _diagonal_blocks(self, batch: Groups, skeleton: Array) -> list[tuple[int, Array, Array]]:
         """`skeleton` ends in a spare row and column."""
@@ -257,12 +252,12 @@ class _Pool:
         gap = np.full((len(batch.groups), self._layout.grid.multipliers), -1)
         unknowns = np.hstack([batch.inner, gap, batch.border, gap])
         n = unknowns.shape[1] + 1
-        total = np.zeros(len(unknowns) * n * n)
+        total = np.zeros(len(unknowns) * n * n, self._kinds[0][0].dtype)
         for pool, which, numbers, members in self._kinds:
             cells = members.take(batch.groups)
             at = _positions(unknowns, cells.rows[:, None], numbers[cells.values], self._layout.share.size) % n
             targets = ((cells.rows[:, None] * n + at) * n)[:, :, None] + at[:, None]
-            np.add.at(total, targets.ravel(), pool[which[cells.values]].astype(float, copy=False).ravel())
+            np.add.at(total, targets.ravel(), pool[which[cells.values]].ravel())
         return total.reshape(-1, n, n)
 
 

@@ -186,9 +186,9 @@ class _Places:
             splits.append(low.shape[1] + cells.multipliers)
         held = joined(numbers, np.int64)
         self.share = Share(system.team, grid.size + width * len(pattern.faces), held[held >= 0])
-        self.all = [self.share.local(index) for index in numbers]
-        self.low = [index[:, :n] for index, n in zip(self.all, splits)]
-        self.top = [index[:, n:] for index, n in zip(self.all, splits)]
+        self.all = [self.share.local(index).astype(np.int32) for index in numbers]
+        self.low = [index[:, :n].copy() for index, n in zip(self.all, splits)]
+        self.top = [index[:, n:].copy() for index, n in zip(self.all, splits)]
         share = Share(system.team, grid.size, held[(held >= 0) & (held < grid.size)])
         self.layout = Layout(grid, share, [batch.cells for batch in pattern.batches])
         positions = np.zeros(self.share.size + 1, np.int64)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._arrays import Array, Ragged, multiply
-from ....systems.dense import joined
+from ....systems.dense import scattered
 from ....systems.share import Share
 from ....systems.threads import each
 
@@ -20,13 +20,12 @@ class Stacks:
         self, share: Share, rows: Sequence[Array], columns: Sequence[Array], matrices: list[Array]
     ) -> None:
         self.share, self.rows, self.columns, self.matrices = share, rows, columns, matrices
-        self._targets = joined(list(rows), np.int64)
         self._threaded = sum(index.size * matrix.shape[-1] for index, matrix in zip(rows, matrices)) > 2e6
 
     def __matmul__(self, x: Array) -> Array:
         return self.summed(
             each(
-                lambda i: multiply(self.matrices[i], x[self.columns[i]]),
+                lambda i: multiply(self.matrices[i], x.take(self.columns[i])),
                 range(len(self.rows)),
                 self._threaded,
             ),
@@ -35,8 +34,7 @@ class Stacks:
 
     def summed(self, parts: list[Array], dtype: np.dtype) -> Array:
         """The vector that is the sum of these, each shaped like its `rows`."""
-        total = np.zeros(self.share.size + 1, dtype)
-        np.add.at(total, self._targets, joined(parts).astype(dtype, copy=False))
+        total = scattered(zip(self.rows, parts), self.share.size + 1, dtype)
         self.share.add_up(total[:-1])
         total[-1] = 0
         return total
