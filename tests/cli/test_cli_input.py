@@ -363,3 +363,11 @@ def test_petsc_sees_only_its_own_arguments(wgfem, monkeypatch):
     wgfem.solve(CHANNEL, "--check")
     assert wgfem("solve", "case.toml", "--json", "--check", "--", "-ksp_view").status == 0
     assert seen == [["wgfem", "-ksp_view"]] and sys.argv[-1] == "--json"
+
+
+def test_the_check_refuses_a_case_that_cannot_fit_in_memory(wgfem, monkeypatch):
+    monkeypatch.setattr("wgfem.systems.memory.available_memory", lambda: 2e8)
+    Path("case.toml").write_text(changed(CHANNEL, "n = 2", "n = 300"))
+    result = wgfem("solve", "case.toml", "--check")
+    assert result.status == 2
+    assert "GB, and 0.2 GB is available" in result.err

@@ -92,6 +92,10 @@ if __name__ == "__main__":
     last.write("parts.pvtu")
     coarsening._COARSEST = 150
     found |= {f"multigrid, {name}": row for name, row in iterated(wgfem.solvers.Multigrid()).items()}
+    other = wgfem.solvers.PETSc({"multigrid_ksp_type": "gcr", "multigrid_ksp_view": "ascii:ksp.txt"})
+    found["gcr"] = probes(
+        cavity(family("hexagons", 8), 400, degree=2).solve(wgfem.solvers.Multigrid(direct=other))
+    )
     gmres = wgfem.solvers.PETSc({"ksp_type": "gmres", "pc_type": "redundant", "ksp_converged_reason": None})
     found["options"] = probes(cavity(family("hexagons", 8), 400, degree=2).solve(gmres))
     Path(f"rank_{petsc.rank}.json").write_text(json.dumps({name: list(row) for name, row in found.items()}))

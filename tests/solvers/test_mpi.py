@@ -63,11 +63,13 @@ def test_ranks_agree_with_the_serial_answer(ranks, tmp_path):
     first, *others = (json.loads((tmp_path / f"rank_{rank}.json").read_text()) for rank in range(ranks))
     assert all(other == first for other in others)
     serial = cases.results(None)
-    for name, wanted in (serial | {"restart": serial["unsteady"], "options": serial["cavity"]}).items():
+    again = {"restart": serial["unsteady"], "options": serial["cavity"], "gcr": serial["cavity"]}
+    for name, wanted in (serial | again).items():
         assert_close(first[name], wanted, name)
     for name, wanted in cases.iterated(wgfem.solvers.Multifrontal()).items():
         assert_close(first[f"multigrid, {name}"], wanted, name)
     assert "CONVERGED_RTOL" in run.stdout or "CONVERGED_ATOL" in run.stdout
+    assert "type: gcr" in (tmp_path / "ksp.txt").read_text()
 
     saved = wgfem.load(tmp_path / "parallel.npz")
     assert_close(cases.probes([*cases.unsteady(t_end=0.5, initial=saved)][-1]), serial["unsteady"])

@@ -22,7 +22,7 @@ from wgfem import (
     meshes,
     solvers,
 )
-from wgfem.solvers.linear.multigrid import coarsening
+from wgfem.solvers.linear.multigrid import coarsening, iteration
 from wgfem.solvers.linear.multigrid import solver as multigrid
 from wgfem.systems import memory
 
@@ -122,8 +122,8 @@ def test_plain_solve_takes_it_where_it_wins(monkeypatch):
 
 def test_a_stall_falls_back_on_the_direct_solver_or_says_why(monkeypatch):
     problem = cavity(meshes.rectangles(16), Stokes)
-    monkeypatch.setattr(multigrid, "_STEPS", 1)
-    monkeypatch.setattr(multigrid, "_RESTARTS", 1)
+    monkeypatch.setattr(iteration, "STEPS", 1)
+    monkeypatch.setattr(iteration, "RESTARTS", 1)
     same(problem.solve(solvers.Multigrid()), problem.solve(DIRECT))
     monkeypatch.setattr(multigrid, "fits", lambda team, needed: False)
     with pytest.raises(ConvergenceError, match=r"multigrid stalled.*would not fit in memory"):

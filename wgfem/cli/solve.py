@@ -7,6 +7,8 @@ from typing import Any
 from .. import solvers
 from .._errors import WgfemError, warn
 from .._team import ALONE, Team, launched
+from ..pdes.discrete import equations_of
+from ..pdes.running import Runner
 from .case import Case
 from .report import Report
 from .solving.plan import Plan
@@ -34,6 +36,7 @@ def run(options: argparse.Namespace) -> Report:
     if options.check:
         if plan.flow:
             plan.flow.problem.check_regime(1 / plan.flow.time.dt if plan.flow.time else 0.0)
+        Runner(first.problem, equations_of(first.problem), solver).check_memory(first.time is not None)
         return Report(facts, [f"{case.path} is ready to run: {size(plan, facts)}."])
 
     result, estimates = job.result()

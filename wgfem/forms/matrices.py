@@ -113,7 +113,9 @@ def _quadrature_blocks(weighted: Array, row: Array, column: Array, apart: bool) 
     if len(row) == len(column) == 1 and c * count > max(row.shape[2], column.shape[2]):
         products = (row[0, :, :, None] * column[0, :, None]).transpose(0, 3, 1, 2)  # translates share these
         sets = f if apart else 1
-        blocks = weighted.reshape(count * c, sets, -1).swapaxes(0, 1) @ products.reshape(sets, f * q // sets, -1)
+        blocks = weighted.reshape(count * c, sets, -1).swapaxes(0, 1) @ products.reshape(
+            sets, f * q // sets, -1
+        )
         return blocks.reshape(sets, count, c, *products.shape[2:]).transpose(2, 0, 1, 3, 4)
     swap = row.shape[2] > column.shape[2]  # scale the smaller of the two
     small, large = (column, row) if swap else (row, column)

@@ -18,6 +18,7 @@ from ..solvers.stepping.control import check_steps, controlled_steps, equal_step
 from ..solvers.stepping.schemes import Level, as_scheme
 from ..solvers.stepping.stepper import Stepper, consistent
 from ..systems.equations import Blocks, Equations
+from ..systems.system import Outline
 from ..systems.threads import blas
 from .discrete import solution_of
 from .initial import Initial, initial_levels
@@ -56,6 +57,12 @@ class Runner:
             show = self._progress if callable(self._progress) else _print_step
             run.report = lambda step: run.system.team.once(lambda: show(step))
         return run
+
+    def check_memory(self, stepping: bool) -> None:
+        """Refuse what `run` would, without building anything."""
+        linear = self.solver.linear or Fastest()
+        equations = self.equations.in_time() if stepping else self.equations
+        linear.suited_to(Outline(equations, linear.processes()), stepping)
 
     def solve(self, initial: Initial, keep_jacobian: bool = False) -> Solution:
         model = self.model

@@ -80,7 +80,9 @@ class BatchSystem:
         if not (strength and self.plan.trilinear):
             return linear
         terms, unknowns = self.plan.trilinear, self.kept.split(x)
-        result = self._first.reduce(self._forms.matrix(terms, self._rows, self.kept, unknowns, linearisation, dtype))
+        result = self._first.reduce(
+            self._forms.matrix(terms, self._rows, self.kept, unknowns, linearisation, dtype)
+        )
         if strength != 1:
             result *= strength
         return np.add(result, linear, out=result if result.dtype == linear.dtype else None)

@@ -61,7 +61,9 @@ def condense(
     outer = np.concatenate([part.by_face[:, ~relaxed].ravel(), means, part.by_face[:, relaxed].ravel()])
     inner = np.delete(np.arange(i), means)
     order, s = np.concatenate([inner, outer]), len(inner)
-    ordered = jacobian.reshape(len(jacobian), -1).take(order[:, None] * len(order) + order, axis=1, mode="wrap")
+    ordered = jacobian.reshape(len(jacobian), -1).take(
+        order[:, None] * len(order) + order, axis=1, mode="wrap"
+    )
     block, lower = ordered[:, :s, :s], ordered[:, s:, :s]
     if kept is None:
         diagonals(block)[:, part.means] -= (

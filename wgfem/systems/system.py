@@ -219,7 +219,9 @@ class System:
 
     def summed(self, vectors: list[Array]) -> Array:
         """The vector that is the sum of every cell's own, given as (c, n) for each batch."""
-        return self.share.add_up(scattered(zip((part.numbers for part in self._parts), vectors), self.share.size))
+        return self.share.add_up(
+            scattered(zip((part.numbers for part in self._parts), vectors), self.share.size)
+        )
 
     @staticmethod
     def _left(part: BatchSystem, x: Array, at: Instant, nonlinear: ByBatch, strength: float) -> Array:

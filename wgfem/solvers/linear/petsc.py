@@ -17,7 +17,9 @@ from ..._errors import ConvergenceError, ProblemError
 from ..._team import Team, launched, start
 from ...systems.matrix import CondensedMatrix, Pattern
 from ...systems.system import Outline
-from .multigrid.solver import SkeletonMultigrid, multigrid_wins
+from .multigrid.distributed import PREFIX, solve_in
+from .multigrid.iteration import Iteration
+from .multigrid.solver import SkeletonMultigrid, iterate, multigrid_wins
 from .solver import SINGULAR, LinearSolver, Solve, checked, lend
 
 if TYPE_CHECKING:
@@ -86,7 +88,9 @@ class PETSc(LinearSolver):
     def suited_to(self, outline: Outline, stepping: bool) -> LinearSolver:
         """With no options for its solver, large problems go to the multigrid, on the same ranks."""
         database = _start()[0].Options()
-        chosen = self.options or any(name.startswith(("ksp_", "pc_", "mat_")) for name in database.getAll())
+        chosen = any(not name.startswith(PREFIX) for name in self.options) or any(
+            name.startswith(("ksp_", "pc_", "mat_")) for name in database.getAll()
+        )
         if not chosen and multigrid_wins(outline, stepping):
             return SkeletonMultigrid(self).suited_to(outline, stepping)
         return super().suited_to(outline, stepping)
@@ -152,6 +156,12 @@ class PETSc(LinearSolver):
                 database.delValue(name)
             for name, value in before.items():
                 database.setValue(name, value or None)
+
+
+@iterate.register(PETSc)
+def _iterate(direct: PETSc, iteration: Iteration, residual: Array, goal: float) -> tuple[Array, float, int]:
+    with direct._configured():  # noqa: SLF001
+        return solve_in(_start()[0], iteration, residual, goal)
 
 
 def _check_memory(ksp: KSP) -> None:

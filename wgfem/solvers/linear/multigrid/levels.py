@@ -19,7 +19,7 @@ from .stacks import Stacks
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_DAMPING = 0.7  # of the smoother
+_DAMPING = 0.85  # of the smoother
 _INNER = 2  # steps of GMRES on each coarser level
 
 
@@ -77,7 +77,7 @@ class Level:
         self._prolongation = layout.prolongation.astype(dtype)
         del self._pooled, self._blocks
         self._next = Level(
-            layout.next, Stacks(layout.next.share, numbers, numbers, coarse), float, free_constants
+            layout.next, Stacks(layout.next.share, numbers, numbers, coarse), dtype, free_constants
         )
 
     def cycle(self, residual: Array) -> Array:
@@ -91,13 +91,13 @@ class Level:
         defect -= pushed - matrix @ (interior @ pushed)
         wanted = self._prolongation.T @ (defect * self._owned)
         share.add_up(wanted[:-1])
-        correction: Array = self._next.solve(wanted.astype(float)).astype(self._dtype)
+        correction = self._next.solve(wanted)
         y += self._prolongation @ correction + self._smoother @ (defect - self._coarse_image @ correction)
         return y + interior @ (residual - matrix @ y)
 
     def solve(self, residual: Array) -> Array:
         if self._layout.next is None:
-            return self._direct(residual)
+            return self.cycle(residual)
 
         def step(scaled: Array) -> tuple[Array, Array]:
             direction = self.cycle(scaled / self.weights)
@@ -133,7 +133,7 @@ class Level:
         modes[:, b:, modes.shape[2] - p :] = np.eye(p)
         spread = skeleton @ modes
         blocks = self._diagonal_blocks(batch, matrices[:, i + p :, i + p :])
-        return inverse[:, :i, :i].copy(), spread[:, :b].copy(), (modes.mT @ spread).astype(float), blocks
+        return inverse[:, :i, :i].copy(), spread[:, :b].copy(), modes.mT @ spread, blocks
 
     def _diagonal_blocks(self, batch: Groups, skeleton: Array) -> list[tuple[int, Array, Array]]:
         """`skeleton` ends in a spare row and column."""
