@@ -11,6 +11,7 @@ from .._arrays import Array, scramble
 from ..meshes import Mesh
 from ..meshes.mesh import topology_of
 from ..meshes.topology import Topology
+from .bricks import as_bricks, bricks_of
 from .curved_cells import CurvedCells, lids_of
 from .patches import CurvedFaces, Patches, Quadrature, along_cells
 from .polynomials import dimension, exponents
@@ -37,8 +38,8 @@ class Batch:
             self.interior: Patches = CurvedCells(topology, cells, self.sides)
             self.boundary: Patches = CurvedFaces(topology, self.faces, 3 * degree)
         else:
-            self.interior = Patches.of_cells(topology, cells, shared)
-            self.boundary = Patches.of_faces(topology, self.faces, shared)
+            tiled = Patches.of_cells(topology, cells, shared), Patches.of_faces(topology, self.faces, shared)
+            self.interior, self.boundary = as_bricks(topology, cells, self.faces, *tiled)
         self.normal = self.boundary.normals(0, self.mean_normal)  # (d, c, f, q or 1)
         self._on_boundary = topology.face_cells[self.faces, 1:] < 0
         self._traces = self._on_faces = np.zeros((0, 0, 0, 0))
@@ -153,9 +154,9 @@ def _batches(topology: Topology, degree: int, cells: Array) -> list[Batch]:
             points = kind * (degree + topology.curves.extra_degree // 2) ** dim
             count = min(1 + len(alike) * points * dimension(dim, degree + 1) // _ENTRIES, len(alike))
             found += [Batch(topology, chunk, False, degree) for chunk in np.array_split(alike, count)]
-    face_counts = topology.cell_faces.sizes[cells]
-    for count in np.flatnonzero(np.bincount(face_counts)):
-        alike = cells[face_counts == count]
+    kinds = 2 * topology.cell_faces.sizes[cells] + (bricks_of(topology)[cells, 0] >= 0)
+    for kind in np.flatnonzero(np.bincount(kinds)):
+        alike, count = cells[kinds == kind], kind // 2
         unknowns = dim * (2 * dimension(dim, degree) + count * dimension(dim - 1, max(degree - 1, 0)))
         size = int(np.clip(_ENTRIES // unknowns**2, 16, 2048))
         for members, shared in _congruence_classes(topology, alike, max(size // 4, 16)):
