@@ -158,7 +158,7 @@ def _batches(topology: Topology, degree: int, cells: Array) -> list[Batch]:
     for kind in np.flatnonzero(np.bincount(kinds)):
         alike, count = cells[kinds == kind], kind // 2
         unknowns = dim * (2 * dimension(dim, degree) + count * dimension(dim - 1, max(degree - 1, 0)))
-        size = int(np.clip(_ENTRIES // unknowns**2, 16, 2048))
+        size = int(np.clip(_ENTRIES // unknowns**2, 4, 2048))
         for members, shared in _congruence_classes(topology, alike, max(size // 4, 16)):
             for chunk in np.array_split(members, -(-len(members) // size)):
                 key = (chunk.tobytes(), shared)

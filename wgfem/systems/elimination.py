@@ -112,7 +112,7 @@ def eliminate(
     full = linear_matrices(forms, plan.bilinear, layout)
     own = full[:, :s, :s]
     sizes = np.abs(diagonals(own))
-    if sizes.all() and (np.abs(own).sum(axis=2) <= (1 + 1e-14) * sizes).all():
+    if sizes.all() and _are_diagonal(own):
         inverse = 1 / diagonals(own)
     else:
         inverse = invert(own, sizes, layout.slices, lambda name, cell: plan.singular(name, batch.cells[cell]))
@@ -130,6 +130,15 @@ def linear_matrices(forms: LocalForms, terms: Sequence[Term], layout: Layout) ->
             f"The matrix of {names_of(culprits)} holds NaN or infinity. Check its coefficients."
         )
     return matrix
+
+
+def _are_diagonal(matrices: Array) -> bool:
+    """To rounding. They are large, so no copy is made."""
+    diagonal = diagonals(matrices).copy()
+    diagonals(matrices)[...] = 0
+    rest = np.sqrt(np.vecdot(matrices, matrices))
+    diagonals(matrices)[...] = diagonal
+    return bool((rest <= 1e-14 * np.abs(diagonal)).all())
 
 
 def _divide(inverse: Array, columns: Array) -> Array:

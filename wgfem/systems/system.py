@@ -108,6 +108,7 @@ class System:
             self.pattern.batches,
         )
         self._constant_sources: tuple[ByBatch, Array] | None = None
+        self._stands_alone: dict[bool, bool] = {}
 
     @property
     def is_linear(self) -> bool:
@@ -172,7 +173,10 @@ class System:
 
     def stands_alone(self, rate: float) -> bool:
         """Whether the bilinear forms hold every unknown, so that the trilinear ones can be turned down."""
-        return all(self.team.gather(all(part.holds_everything(rate) for part in self._parts)))
+        if bool(rate) not in self._stands_alone:
+            own = all(part.holds_everything(rate) for part in self._parts)
+            self._stands_alone[bool(rate)] = all(self.team.gather(own))
+        return self._stands_alone[bool(rate)]
 
     def masses(self) -> Array:
         """The diagonal of the mass matrix."""
