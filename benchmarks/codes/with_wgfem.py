@@ -15,7 +15,7 @@ SETTINGS = {  # the arguments of each function below
     "drag": [((3, 3, 3), 4), ((3, 3, 3), 5), ((3, 4, 3), 6), ((3, 4, 3), 7)],
     "fine_cavity": [(8, 4, 0.8), (12, 4, 0.9), (16, 5, 0.97), (16, 6, 0.97)],
     "cylinder_3d": [(2, 2, 1, 2), (2, 2, 1, 3), (3, 3, 2, 2), (3, 3, 2, 3)],
-    "pulse": [(100, 3, 0.02), (150, 3, 0.01), (320, 4, 0.005)],
+    "pulse": [((6, 5, 6), 3, 0.01), ((6, 7, 6), 4, 0.007), ((6, 7, 6), 5, 0.005), ((8, 7, 7), 5, 0.004)],
 }
 
 
@@ -84,13 +84,19 @@ def cylinder_3d(across, rings, layers, degree):
     return seconds, codes.drag_3d_error(2 * force / (case.SPEED**2 * case.DIAMETER * case.HEIGHT))
 
 
-def pulse(n_cells, degree, dt):
+def pulse(blocks, degree, dt):
+    """The step is `dt` while the wake's oscillation grows to its greatest lift, and longer before and after."""
     case = script("cylinder")
-    mesh = case.channel(n_cells)
+    mesh = case.blocks(*blocks)
 
     def forces():
         problem = case.flow(mesh, degree, lambda x, y, t: (np.sin(np.pi * t / 8) * case.parabola(y), 0))
-        return [(step.time, *case.coefficients(step, speed=1)) for step in problem.evolve(dt, 8, "bdf3")]
+        history, last = [], None
+        for length, end in ((0.02, 1.5), (dt, 5.8), (0.02, 8)):
+            for step in problem.evolve(length, end, "bdf3", initial=last):
+                history.append((step.time, *case.coefficients(step, speed=1)))
+            last = step
+        return history
 
     history, seconds = timed(forces)
     return seconds, codes.pulse_error(*np.transpose(history))

@@ -19,7 +19,9 @@ class Bricks(Patches):
         """The same patches as `like`, given by their corners (c, f, 2^n, d) in the mesh's coordinates."""
         count = len(like.corners)
         corners = corners[:count] - like.origins[:count, :, None]
-        super().__init__(like.origins, corners[:, :, None], like.measures.sum(axis=2, keepdims=True), like.axes)
+        super().__init__(
+            like.origins, corners[:, :, None], like.measures.sum(axis=2, keepdims=True), like.axes
+        )
         vars(self)["model"] = None
         self._more = 0 if affine else self.n - 1  # the degree of the map's determinant along each axis
 
@@ -95,7 +97,9 @@ def _hexahedra(topology: Topology, cells: Array) -> tuple[Array, Array]:
     return cells[plane], np.hstack([base, top])[plane]
 
 
-def as_bricks(topology: Topology, cells: Array, faces: Array, inside: Patches, around: Patches) -> list[Patches]:
+def as_bricks(
+    topology: Topology, cells: Array, faces: Array, inside: Patches, around: Patches
+) -> list[Patches]:
     """The patches of flat cells and of their faces (c, f), with the quicker rules if all are bricks."""
     corners = bricks_of(topology)[cells[: len(inside.corners)]]
     if (corners < 0).any():

@@ -31,15 +31,24 @@ class Anderson:
         """The iterate after x, where the plain one would be x + correction."""
         scaled, image = correction * self._scales, x + correction
         last, self._last = self._last, (scaled, image)
-        if last is None or not (length := np.sqrt(self._total(((scaled - last[0]) ** 2).sum()))):
+        length = 0 if last is None else np.sqrt(self._total(((scaled - last[0]) ** 2).sum()))
+        if last is not None and length:
+            self._remember((scaled - last[0]) / length, (image - last[1]) / length)
+        used, dtype = min(self._count, len(self._gram)), self._images.dtype
+        if not used or not (size := np.sqrt(self._total(scaled @ scaled))):
             return image
-        slot, dtype = self._count % len(self._gram), self._images.dtype
+        wanted = self._total((self._corrections[:used] @ (scaled / size).astype(dtype)).astype(float))
+        weights = np.linalg.solve(self._gram[:used, :used] + self._shift * np.eye(used), wanted)
+        return image - np.float64(size) * (weights.astype(dtype) @ self._images[:used])
+
+    def begin(self) -> None:
+        """The next iterate belongs to other equations with a like Jacobian: the differences so far still serve."""
+        self._last = None
+
+    def _remember(self, correction: Array, image: Array) -> None:
+        slot = self._count % len(self._gram)
         self._count += 1
         used = min(self._count, len(self._gram))
-        self._corrections[slot] = (scaled - last[0]) / length
-        self._images[slot] = (image - last[1]) / length
-        pair = np.stack([self._corrections[slot], scaled / length], dtype=dtype)
-        products, wanted = self._total((pair @ self._corrections[:used].T).astype(float))
+        self._corrections[slot], self._images[slot] = correction, image
+        products = self._total((self._corrections[:used] @ self._corrections[slot]).astype(float))
         self._gram[slot, :used] = self._gram[:used, slot] = products
-        weights = np.linalg.solve(self._gram[:used, :used] + self._shift * np.eye(used), wanted)
-        return image - np.float64(length) * (weights.astype(dtype) @ self._images[:used])

@@ -34,6 +34,7 @@ class Reuse:
         self.jacobian: Jacobian | None = None
         self.price = run.linear.jacobian_price(run.system)
         self._spent, self._solves, self._last = 0.0, 0, 0.0
+        self._mixer: Anderson | None = None
         self._contraction = 1.0  # of the corrections on this Jacobian, as last seen
 
     def iterate(self, solver: NonlinearSolver, run: Run, x: Array, far: bool = False) -> Array:
@@ -41,12 +42,16 @@ class Reuse:
         if run.instant.rate and self._last * self._solves > self._spent and not run.is_linear:
             self.jacobian = None  # the last time steps cost more than the average since the factorisation
         start = len(run.history)
+        # What Anderson's method has learnt of the Jacobian's error serves the next step in time too.
+        goes_on = bool(run.instant.rate) and run.strength == 1 and not far
+        self._mixer = self._mixer if goes_on else None
         try:
             x, residual = self._approach(run, x) if far else (x, run.residual(x))
             x = self._converge(solver, run, _Lap(x, residual), start + solver.max_iterations)
         except ConvergenceError:
             self.jacobian = None
             raise
+        self._mixer = self._mixer if goes_on else None
         count = len(run.history) - start
         self._spent, self._solves = self._spent + count, self._solves + 1
         self._last += (count - self._last) / min(self._solves, 5)
@@ -74,6 +79,7 @@ class Reuse:
         for renewals in range(8):
             fresh = self.jacobian is None
             if self.jacobian is None:
+                self._mixer = None
                 self.jacobian = run.linearise(lap.x)
                 self._spent, self._solves, self._contraction = self.price, 0, 1.0
             # Near the solution, what new Jacobians did not cure is the penalty, which needs patience.
@@ -99,7 +105,8 @@ class Reuse:
         limit: int,
     ) -> _Lap:
         """Accelerated steps on one Jacobian, until they converge or a new Jacobian promises more."""
-        mixer = Anderson(run.scales, run.total, run.system.share.total)
+        mixer = self._mixer = self._mixer or Anderson(run.scales, run.total, run.system.share.total)
+        mixer.begin()
         x, residual, sizes, begun = lap.x, lap.residual, lap.sizes, run.norm(lap.x)
         exact, bound = run.is_linear or not run.strength, 0.0
         while True:

@@ -61,7 +61,7 @@ class Stepper:
             if len(known) > self.scheme.order and time > last.time:
                 error = self.error(time)
                 run.enough = lambda x: min(_BELOW_ERROR * run.norm(error(x)) / (run.norm(x) or 1), _LOOSEST)
-            solved.append(self._iterate(run.conform(extrapolate(time, known, run.norm))))
+            solved.append(self._iterate(run.conform(extrapolate(run, time, known))))
             return solved[-1]
 
         with blaming(self.scheme, "step"):
@@ -86,15 +86,28 @@ class Stepper:
         self._computed += 1
 
 
-def extrapolate(time: float, levels: Sequence[Level], norm: Callable[[Array], float]) -> Array:
-    """Newton's series through the levels at `time`, cut off where its terms stop shrinking."""
-    times = np.array([level.time for level in reversed(levels)])
-    differences = np.array([level.x for level in reversed(levels)])
-    total, last = differences[0], math.inf
-    for order in range(1, len(levels)):
-        differences = np.diff(differences, axis=0)
-        differences *= ((time - times[order - 1]) / (times[order:] - times[:-order]))[:, None]
-        if (size := norm(differences[0])) >= last:
-            break
-        total, last = total + differences[0], size
-    return total
+def extrapolate(run: Run, time: float, levels: Sequence[Level]) -> Array:
+    """Newton's series through the levels at `time`.
+
+    Its high terms magnify what the iterations left. So each gets the weight that best foretells the last level.
+    """
+    times, states = [level.time for level in levels], np.array([level.x for level in levels])
+    if len(levels) < 4:
+        return np.array(lagrange(time, times)) @ states
+    now, before = np.zeros((2, len(levels) - 1, len(levels)))
+    now[:, 1:], before[:, :-1] = _series(time, times[1:]), _series(times[-1], times[:-1])
+    missed = np.eye(len(levels))[-1] - before[0] - before[1]
+    vectors = np.vstack([missed, before[2:]]) @ states
+    vectors *= run.scales
+    products = run.total(vectors @ vectors.T)
+    gram, wanted, unexplained = products[1:, 1:], products[0, 1:], 0.0
+    for _ in range(2):  # a term that is less than what no term explains, as after a jump, gets little weight
+        weights = np.linalg.solve(gram + np.diag(1e-8 * np.diag(gram) + unexplained + 1e-300), wanted)
+        unexplained = abs(products[0, 0] - weights @ wanted)
+    return (now[0] + now[1] + weights @ now[2:]) @ states
+
+
+def _series(time: float, times: Sequence[float]) -> Array:
+    """(terms, levels) Newton's series at `time`, from the latest level backwards, as weights of the levels."""
+    sums = [[0.0] * first + lagrange(time, times[first:]) for first in range(len(times), -1, -1)]
+    return np.diff(sums, axis=0)
