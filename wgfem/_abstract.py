@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 import attrs
 
 from ._data import Data
-from ._errors import ProblemError, WgfemError
+from ._errors import ProblemError, WgfemError, WgfemWarning
 
 __all__ = ["Abstract", "abstractmethod", "blaming", "extensible", "has_own_init"]
 
@@ -85,7 +85,7 @@ def blaming(owner: object, method: str) -> Iterator[None]:
     """Name `owner`'s class in any error that its method causes, however deep inside NumPy."""
     try:
         yield
-    except (WgfemError, MemoryError):
+    except (WgfemError, MemoryError, WgfemWarning):  # the last, where warnings are made errors
         raise
     except Exception as error:
         raise ProblemError(

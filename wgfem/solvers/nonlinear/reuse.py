@@ -139,7 +139,7 @@ class Reuse:
         if not run.instant.rate or solver.tol or solver.absolute_tol is not None:
             return False
         self._contraction = max(sizes[-1] / sizes[-2], 0.01) if len(sizes) > 1 else 1.1 * self._contraction
-        return self._contraction < 0.3 and run.history[-1].update * self._contraction <= 3 * run.enough(x)
+        return self._contraction < 0.3 and run.history[-1].update * self._contraction <= 2 * run.enough(x)
 
     def _worth_keeping(self, sizes: list[float], digits: float, patient: bool) -> bool:
         """Whether going on is likely to be cheaper than a new Jacobian, which gains about a digit an iteration."""
