@@ -1,6 +1,6 @@
 """The multigrid at degree 1 on one thread, from rest: how its cost grows, and its steps on hard meshes.
 
-Times are CPU seconds of whole solves to 1e-8. The part `largest` takes ten minutes and 18 GB.
+Times are CPU seconds of whole solves to 1e-8. The part `largest` takes five minutes and 21 GB.
 """
 
 import time
@@ -42,12 +42,13 @@ HARD = {  # the mesh, and the Reynolds number
 }
 
 
-def cost(n):
-    problem, start = cavity(meshes.boxes(n)), time.process_time()
+def cost(*sides):
+    """The cells, the seconds and the GB."""
+    problem, start = cavity(meshes.boxes(sides)), time.process_time()
     problem.solve(solvers.Automatic(tol=1e-8, linear=solvers.Multigrid()))
     seconds, memory = time.process_time() - start, peak_gb()
-    print(f"{n}³ boxes: {seconds:.1f} s, {memory:.2f} GB", flush=True)
-    return np.array([seconds, memory])
+    print(f"{problem.mesh.n_cells:,} boxes: {seconds:.1f} s, {memory:.2f} GB", flush=True)
+    return np.array([problem.mesh.n_cells, seconds, memory])
 
 
 def count(name):
@@ -57,18 +58,19 @@ def count(name):
 
 
 def compare(small, large):
-    first, second = cold(cost, small), cold(cost, large)
-    for what, ratio in zip(("time", "memory"), (second / first) ** (np.log(2) / np.log(large / small))):
-        require(f"growth of the {what} for eight times the cells", ratio, at_most=10)
-    return second[1]
+    first, second = cold(cost, *small), cold(cost, *large)
+    cells, *ratios = second / first
+    for what, ratio in zip(("time", "memory"), ratios):
+        require(f"growth of the {what} for eight times the cells", ratio ** (3 / np.log2(cells)), at_most=10)
+    return second[2]
 
 
 def growth():
-    require("GB at 32³", compare(16, 32), at_most=4)
+    require("GB at 32³", compare((16, 16, 16), (32, 32, 32)), at_most=4)
 
 
 def largest():
-    require("GB for 150,000 boxes, in proportion", compare(24, 48) * 150_000 / 48**3, at_most=20)
+    require("GB for 150,000 boxes", compare((32, 32, 32), (50, 50, 60)), at_most=20)
 
 
 def steps():

@@ -14,7 +14,7 @@ SETTINGS = {  # the arguments of each function below
     "beltrami": [(2, 2), (2, 3), (2, 4), (2, 5)],
     "drag": [((3, 3, 3), 4), ((3, 3, 3), 5), ((3, 4, 3), 6), ((3, 4, 3), 7)],
     "fine_cavity": [(8, 4, 0.8), (12, 4, 0.9), (16, 5, 0.97), (16, 6, 0.97)],
-    "cylinder_3d": [(2, 2, 1, 2), (2, 2, 1, 3), (3, 3, 2, 2), (3, 3, 2, 3)],
+    "cylinder_3d": [((2, 3, 2), 3, 2), ((3, 3, 2), 3, 2), ((2, 3, 2), 3, 3), ((3, 3, 1), 3, 3)],
     "pulse": [((6, 5, 6), 3, 0.01), ((6, 7, 6), 4, 0.007), ((6, 7, 6), 5, 0.005), ((8, 7, 7), 5, 0.004)],
 }
 
@@ -70,10 +70,10 @@ def drag(*setting):
     return seconds, codes.drag_error(found["drag"])
 
 
-def cylinder_3d(across, rings, layers, degree):
-    """In the whole duct, as for NGSolve, with `layers` in each half."""
+def cylinder_3d(blocks, layers, degree):
+    """In the whole duct, as for NGSolve, with `layers` along the cylinder."""
     case = script("cylinder_3d")
-    mesh = meshes.extrude(case.blocks(across, rings, 1, inlet=-0.3), 2 * layers)
+    mesh = meshes.extrude(case.blocks(*blocks, inlet=-0.3), layers)
     mesh = mesh.mapped(lambda x, y, z: (x, y, case.HEIGHT * codes.graded(z, 0.6)))
     inflow = Velocity(lambda x, y, z: (case.SPEED * case.parabola(y) * case.parabola(z), 0, 0))
     boundary = {"left": inflow, "right": wgfem.Traction(0), "*": Velocity(0)}

@@ -100,10 +100,23 @@ def test_steps_in_time_and_other_nonlinear_solvers():
 
 def test_it_is_exact_for_a_polynomial_flow_in_single_precision(monkeypatch):
     monkeypatch.setattr(multigrid, "_SINGLE", 0)
+    monkeypatch.setattr("wgfem.solvers.nonlinear.anderson._LONG", 0)
     x, y, z = sp.symbols("x y z")
     exact = wgfem.ManufacturedFlow(velocity=(y * z, x * x, x - y), pressure=x * y - sp.Rational(1, 4))
     solution = NavierStokesPseudostress.manufactured(meshes.boxes(3), exact).solve(solvers.Multigrid())
     assert solution.errors(exact)["velocity"] < 1e-9
+
+
+@pytest.mark.parametrize("length", [1e-6, 1e4])
+def test_single_precision_holds_in_any_units(monkeypatch, length):
+    monkeypatch.setattr(multigrid, "_SINGLE", 0)
+    monkeypatch.setattr("wgfem.solvers.nonlinear.anderson._LONG", 0)
+    mesh = meshes.boxes(5).mapped(lambda x, y, z: (length * x * (1 + x) / 2, length * y, length * z))
+    lid = {"top": Velocity((5e-5 / length, 0, 0)), "*": Velocity(0)}
+    water = NavierStokesPseudostress(mesh, viscosity=1e-6, density=1000, boundary=lid)
+    found = water.solve(solvers.Multigrid())
+    assert found.history[-1].linear_iterations
+    assert found.force("top") == pytest.approx(water.solve(DIRECT).force("top"), rel=1e-7, abs=1e-14)
 
 
 def test_its_steps_do_not_grow_with_the_mesh():

@@ -19,7 +19,7 @@ from ..solver import LinearSolver, direct_bytes
 from .iteration import Iteration
 
 _FINEST = 1e-6  # the greatest accuracy that is worth iterating for: the outer iteration does the rest
-_BREAK_EVEN = 2500  # operations of a factorisation, for each entry of the cell matrices
+_BREAK_EVEN = 1200  # operations of a factorisation for each entry of the cell matrices: about 12³ boxes
 _SINGLE = 3e7  # entries of the cell matrices, from which they are kept in single precision
 _NO_FALLBACK = "A direct solver would not fit in memory: use a coarser mesh, rounder cells or more machines."
 
@@ -86,7 +86,7 @@ def iterate(
 
 def multigrid_wins(outline: Outline, stepping: bool) -> bool:
     """Where the factors would not fit, or cost more than all the cycles of a solve. In time they serve for long."""
-    dear = outline.pattern.operations > (30 if stepping else 1) * _BREAK_EVEN * outline.cell_entries
+    dear = outline.pattern.operations > (60 if stepping else 1) * _BREAK_EVEN * outline.cell_entries
     return dear or not fits(outline.team, direct_bytes(outline))
 
 
