@@ -119,6 +119,16 @@ def test_single_precision_holds_in_any_units(monkeypatch, length):
     assert found.force("top") == pytest.approx(water.solve(DIRECT).force("top"), rel=1e-7, abs=1e-14)
 
 
+def test_a_film_that_is_too_thin_for_single_precision_gets_double(monkeypatch):
+    monkeypatch.setattr(multigrid, "_SINGLE", 0)
+    gap = 1e-3
+    mesh = meshes.boxes(6, ((0, 1), (0, gap), (0, 1)))
+    boundary = {"left": Pressure(1), "right": Pressure(0), ("back", "front"): Slip(), "*": Velocity(0)}
+    film = Stokes(mesh, boundary=boundary).solve(solvers.Multigrid())
+    assert film.history[-1].linear_iterations
+    assert film.flux("right") == pytest.approx(gap**3 / 12, rel=1e-6)
+
+
 def test_its_steps_do_not_grow_with_the_mesh():
     def steps(n):
         return cavity(meshes.rectangles(n), Stokes).solve(solvers.Multigrid()).history[0].linear_iterations

@@ -19,9 +19,8 @@ class Anderson:
         """For long vectors, by their `size` over all the ranks, it remembers fewer iterates, in single precision."""
         depth, dtype = (15, np.float64) if size < _LONG else (5, np.float32)
         self._scales, self._total = scales, total
-        self._corrections: Array = np.empty(
-            (depth, len(scales)), dtype
-        )  # differences, scaled and of length 1
+        # Differences, scaled and of length 1.
+        self._corrections: Array = np.empty((depth, len(scales)), dtype)
         self._images: Array = np.empty_like(self._corrections)
         self._gram, self._shift = np.empty((depth, depth)), 1e-12 if size < _LONG else 1e-6
         self._count = 0

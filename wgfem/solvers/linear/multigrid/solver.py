@@ -36,7 +36,7 @@ class SkeletonMultigrid(LinearSolver):
         system = derivative.system
         if not system.pattern.size:
             return self.direct.invert(derivative)
-        dtype = np.float32 if system.cell_entries > _SINGLE else float
+        dtype = self._precision(system.outline)
         cells = derivative.cell_matrices(dtype)
         final = FinalError if self.fallback(system) else ConvergenceError
         try:
@@ -63,10 +63,12 @@ class SkeletonMultigrid(LinearSolver):
 
     def suited_to(self, outline: Outline, stepping: bool) -> LinearSolver:
         work = f"The multigrid for {outline.pattern.size:,} condensed unknowns"
-        require_memory(outline.team, multigrid_bytes(outline), work)
+        require_memory(outline.team, _bytes(outline, self._precision(outline)), work)
         return self
 
     def fallback(self, system: System) -> LinearSolver | None:
+        if self._precision(system.outline) is not float and fits(system.team, _bytes(system.outline, float)):
+            return _InDouble(self.direct)
         return self.direct if fits(system.team, direct_bytes(system.outline)) else None
 
     def jacobian_price(self, system: System) -> float:
@@ -74,6 +76,17 @@ class SkeletonMultigrid(LinearSolver):
 
     def processes(self) -> Team:
         return self.direct.processes()
+
+    def _precision(self, outline: Outline) -> type:
+        return np.float32 if outline.cell_entries > _SINGLE else float
+
+
+@attrs.frozen
+class _InDouble(SkeletonMultigrid):
+    """Single precision is too coarse for a film whose cells are hundreds of times longer than thick."""
+
+    def _precision(self, outline: Outline) -> type:
+        return float
 
 
 @functools.singledispatch
@@ -90,7 +103,7 @@ def multigrid_wins(outline: Outline, stepping: bool) -> bool:
     return dear or not fits(outline.team, direct_bytes(outline))
 
 
-def multigrid_bytes(outline: Outline) -> float:
+def _bytes(outline: Outline, dtype: type) -> float:
     """The condensed Jacobian with its levels, and some forty vectors."""
-    size = 4 if outline.cell_entries > _SINGLE else 8
+    size: int = np.dtype(dtype).itemsize
     return 1.3 * size * outline.cell_entries + outline.operator_bytes + 330 * outline.plan.numbering.size
