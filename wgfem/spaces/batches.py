@@ -135,11 +135,11 @@ def batches(mesh: Mesh, degree: int, cells: Array | None = None) -> list[Batch]:
     return _batches(topology, degree, cells)
 
 
-def distinct_share(mesh: Mesh) -> float:
-    """The share of the cells that have too few translates to share their operators with them."""
+def distinct_cells(mesh: Mesh) -> Array:
+    """(n_cells,) a mask of those that have too few translates to share their operators with them."""
     topology = topology_of(mesh)
     _, label, counts = np.unique(_shape_keys(topology), return_inverse=True, return_counts=True)
-    return float(np.mean((counts[label] < 64) | topology.curved_cells))
+    return (counts[label] < 64) | topology.curved_cells
 
 
 def _batches(topology: Topology, degree: int, cells: Array) -> list[Batch]:

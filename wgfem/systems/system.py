@@ -15,7 +15,7 @@ from .._team import ALONE, Team
 from ..forms.cells import Environment
 from ..forms.form import Term, names_of
 from ..meshes.mesh import topology_of
-from ..spaces.batches import Batch, batches, distinct_share
+from ..spaces.batches import Batch, batches, distinct_cells
 from ..spaces.interpolation import highest_degree
 from ..spaces.numbering import Numbering
 from ..spaces.polynomials import dimension, resized
@@ -63,21 +63,20 @@ class Outline:
         self.plan = plan = Plan(equations)
         self.freedom = Freedom(equations, plan.numbering)
         self.pattern = Pattern(equations, self.freedom, plan, team)
-        widths, faces = plan.numbering.widths, topology_of(equations.mesh).cell_faces.sizes
-        self.cell_entries = float(((widths["cell"] + (widths["side"] + widths["face"]) * faces) ** 2.0).sum())
+        self.cell_entries = float(self._entries().sum())
         """Of one set of cell matrices."""
 
     @cached_property
     def operator_bytes(self) -> float:
         """Roughly what the forms keep on the cells: matrices, and tables at the points. Translates share theirs."""
         mesh, degree = self.equations.mesh, highest_degree(self.equations.spaces, self.equations.mesh.dim)
-        topology = topology_of(mesh)
-        points = (
-            len(topology.cell_simplices.values)
-            * (3 * degree // 2 + 1) ** mesh.dim
-            * bool(self.plan.trilinear)
-        )
-        return 8 * distinct_share(mesh) * (2 * self.cell_entries + points * dimension(mesh.dim, degree + 1))
+        points = topology_of(mesh).cell_simplices.sizes * (3 * degree // 2 + 1) ** mesh.dim
+        tables = points * dimension(mesh.dim, degree + 1) * bool(self.plan.trilinear)
+        return 8 * float((2 * self._entries() + tables)[distinct_cells(mesh)].sum())
+
+    def _entries(self) -> Array:
+        widths, faces = self.plan.numbering.widths, topology_of(self.equations.mesh).cell_faces.sizes
+        return (widths["cell"] + (widths["side"] + widths["face"]) * faces) ** 2.0
 
 
 class System:
