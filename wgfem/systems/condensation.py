@@ -61,16 +61,15 @@ def condense(
     outer = np.concatenate([part.by_face[:, ~relaxed].ravel(), means, part.by_face[:, relaxed].ravel()])
     inner = np.delete(np.arange(i), means)
     order, s = np.concatenate([inner, outer]), len(inner)
-    ordered = jacobian.reshape(len(jacobian), -1).take(
-        order[:, None] * len(order) + order, axis=1, mode="wrap"
-    )
+    entries = order[:, None] * len(order) + order
+    ordered = jacobian.reshape(len(jacobian), -1).take(entries, axis=1)
     block, lower = ordered[:, :s, :s], ordered[:, s:, :s]
     if kept is None:
         diagonals(block)[:, part.means] -= (
             multipliers(part, jacobian, through) * through[:, part.means] / PENALTY
         )
     stiffness = np.maximum(np.abs(diagonals(block)), np.abs(through[:, inner]))
-    blocks = {name: slice(*inner.searchsorted([s.start, s.stop])) for name, s in part.kept.slices.items()}
+    blocks = {name: slice(*inner.searchsorted([b.start, b.stop])) for name, b in part.kept.slices.items()}
     inverse = invert(
         block, stiffness, blocks, lambda name, cell: part.plan.singular(name, part.batch.cells[cell])
     )
