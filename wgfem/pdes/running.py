@@ -48,8 +48,7 @@ class Runner:
         """The system, built and ready to be posed."""
         model, solver = self.model, self.solver
         own = next(vars(cls) for cls in type(solver).__mro__ if "solve" in vars(cls))
-        equations = self.equations.in_time() if stepping else self.equations
-        run = Run(equations, solver.linear or Fastest(), stepping, split=own.get("splits_vectors", False))
+        run = Run(*self._task(stepping), stepping, split=own.get("splits_vectors", False))
         run.distance = lambda run, a, b: solution_of(model, run, run.state(a)).distance_to(
             solution_of(model, run, run.state(b))
         )
@@ -60,8 +59,7 @@ class Runner:
 
     def check_memory(self, stepping: bool) -> None:
         """Refuse what `run` would, without building anything."""
-        linear = self.solver.linear or Fastest()
-        equations = self.equations.in_time() if stepping else self.equations
+        equations, linear = self._task(stepping)
         linear.suited_to(Outline(equations, linear.processes()), stepping)
 
     def solve(self, initial: Initial, keep_jacobian: bool = False) -> Solution:
@@ -134,6 +132,9 @@ class Runner:
             solution = solution_of(self.model, run, run.state(level.x, self.solver.tol), earlier)
             earlier, run.history = [*earlier, (level.time, solution.record.unknowns)], []
             yield self._checked(solution)
+
+    def _task(self, stepping: bool) -> tuple[Equations, LinearSolver]:
+        return self.equations.in_time() if stepping else self.equations, self.solver.linear or Fastest()
 
     def _stepper(self, scheme: TimeScheme, given: list[tuple[float, Blocks]], dt: float) -> Stepper:
         run = self.run(stepping=True)

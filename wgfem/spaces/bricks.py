@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..meshes.quadrature import box_rule
-from ..meshes.topology import Topology
+from ..meshes.topology import Topology, volumes
 from .patches import Patches
 
 _ROUND = [0, 1, 3, 2]  # from the corners of a square in a loop to those of a product of two intervals
@@ -84,8 +84,7 @@ def _hexahedra(topology: Topology, cells: Array) -> tuple[Array, Array]:
     faces = topology.cell_faces.take(cells).values.reshape(-1, 6)
     fours = (topology.faces.sizes[faces] == 4).all(axis=1)
     cells, loops = cells[fours], topology.faces.take(faces[fours].ravel()).values.reshape(-1, 6, 4)
-    edges = (topology.points[loops[..., 1:]] - topology.points[loops[..., :1]]).transpose(2, 3, 0, 1)
-    plane = np.abs(_determinants(edges)).max(axis=1) <= 1e-11 * topology.cell_measures[cells]
+    plane = 6 * np.abs(volumes(topology.points[loops])).max(axis=1) <= 1e-11 * topology.cell_measures[cells]
     base = loops[:, 0, _ROUND]
     starts, ends = (
         np.concatenate(pair, axis=1).reshape(-1, 1, 48)

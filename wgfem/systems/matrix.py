@@ -14,6 +14,7 @@ from .._team import Team
 from ..meshes.mesh import topology_of
 from ..spaces.batches import Batch
 from .constraints import Freedom, flux_shears
+from .dense import scattered
 from .dissection import Dissection
 from .elimination import Plan
 from .equations import Equations
@@ -181,9 +182,12 @@ class CondensedMatrix:
     def _gathered(self, local: Callable[[Array, Array], Array]) -> Array:
         """The sum of vectors (c or 1, f, width) made from each batch's blocks and rows."""
         pattern = self.pattern
-        total = np.zeros(pattern.size + pattern.width)  # the last row takes what belongs to fixed faces
-        for batch, blocks in zip(pattern.batches, self.blocks):
+
+        def part(batch: Batch, blocks: Array) -> tuple[Array, Array]:
             rows = pattern.rows[batch.faces]
             unknowns = rows[..., None] * pattern.width + np.arange(pattern.width)
-            np.add.at(total, unknowns.ravel(), np.broadcast_to(local(blocks, rows), unknowns.shape).ravel())
+            return unknowns, np.broadcast_to(local(blocks, rows), unknowns.shape)
+
+        # A spare last row takes what belongs to fixed faces.
+        total = scattered(map(part, pattern.batches, self.blocks), pattern.size + pattern.width)
         return pattern.team.sum(total[: pattern.size])

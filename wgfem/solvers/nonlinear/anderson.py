@@ -30,8 +30,7 @@ class Anderson:
         """The iterate after x, where the plain one would be x + correction."""
         scaled, image = correction * self._scales, x + correction
         last, self._last = self._last, (scaled, image)
-        length = 0 if last is None else np.sqrt(self._total(((scaled - last[0]) ** 2).sum()))
-        if last is not None and length:
+        if last is not None and (length := np.sqrt(self._total(((scaled - last[0]) ** 2).sum()))):
             self._remember((scaled - last[0]) / length, (image - last[1]) / length)
         used, dtype = min(self._count, len(self._gram)), self._images.dtype
         if not used or not (size := np.sqrt(self._total(scaled @ scaled))):

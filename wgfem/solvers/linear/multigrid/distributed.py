@@ -50,7 +50,7 @@ def solve_in(petsc: Any, iteration: Iteration, residual: Array, goal: float) -> 
         ksp.setGMRESRestart(STEPS)
         ksp.setTolerances(rtol=goal, max_it=STEPS * RESTARTS)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_Shell(iteration, lambda scaled: iteration.step(scaled)[0]))
+        ksp.getPC().setPythonContext(_Shell(iteration, iteration.precondition))
         ksp.setFromOptions()
         wanted.array[:] = residual[shell.own]
         ksp.solve(wanted, found)

@@ -57,20 +57,16 @@ class Iteration:
 
     def product(self, scaled: Array) -> Array:
         x = scaled * self.weights
-        low = np.append(x[: self._places.layout.share.size], x[-1:])
+        low = self._low(x)
         return self._with_low(self._lower @ low + self._relaxed @ x, low)
 
+    def precondition(self, scaled: Array) -> Array:
+        return self._swept(scaled)[0] / self.weights
+
     def step(self, scaled: Array) -> tuple[Array, Array]:
-        """A cycle for the factored unknowns, then solves on each face for the relaxed; and the matrix times that."""
-        residual, n = scaled / self.weights, self._places.layout.share.size
-        low = self._level.cycle(np.append(residual[:n], residual[-1:]))
-        image, direction = self._lower @ low, np.zeros_like(residual)
-        for _ in range(_SWEEPS if self._system.plan.relaxed.any() else 0):
-            change = self._relax @ (residual - image)
-            direction += change
-            image += self._relaxed @ change
-        direction[:n] = low[:-1]
-        return direction / self.weights, self._with_low(image, low)
+        """`precondition`, and the `product` of that, most of which the sweeps have found."""
+        direction, image = self._swept(scaled)
+        return direction / self.weights, self._with_low(image, self._low(direction))
 
     def solve(self, residual: Array, goal: float) -> tuple[Array, float, int]:
         """For a residual of length 1: the solution, the length of what it leaves, and the number of steps."""
@@ -81,6 +77,22 @@ class Iteration:
             if count < STEPS:
                 break
         return x, self.length(residual), steps
+
+    def _swept(self, scaled: Array) -> tuple[Array, Array]:
+        """A cycle for the factored unknowns, then solves on each face for the relaxed; and an image for `_with_low`."""
+        residual = scaled / self.weights
+        low = self._level.cycle(self._low(residual))
+        image, direction = self._lower @ low, np.zeros_like(residual)
+        for _ in range(_SWEEPS if self._system.plan.relaxed.any() else 0):
+            change = self._relax @ (residual - image)
+            direction += change
+            image += self._relaxed @ change
+        direction[: len(low) - 1] = low[:-1]
+        return direction, image
+
+    def _low(self, vector: Array) -> Array:
+        """The factored unknowns and the multipliers, with the spare."""
+        return np.append(vector[: self._places.layout.share.size], vector[-1:])
 
     def _with_low(self, image: Array, low: Array) -> Array:
         image[: len(low) - 1] += (self._level.matrix @ low)[:-1]
